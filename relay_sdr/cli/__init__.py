@@ -1,0 +1,1 @@
+"""The relay-sdr command."""

@@ -1,0 +1,17 @@
+"""The errors that this package raises on purpose."""
+
+
+class RelaySdrError(Exception):
+    """Base class. The message is one line, fit to show to a user."""
+
+
+class InputError(RelaySdrError, ValueError):
+    """A setting, argument or file is wrong. Commands exit with status 2."""
+
+
+class RunError(RelaySdrError):
+    """A run could not start or go on. Commands exit with status 1."""
+
+
+class PeerError(RelaySdrError):
+    """A peer's message is malformed or impossible. Nodes drop it and count it."""

@@ -1,0 +1,1 @@
+"""Local runs and their results."""

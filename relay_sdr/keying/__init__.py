@@ -1,0 +1,1 @@
+"""Quantizer, pad buffer and post-processing: bits in, bits out."""

@@ -1,0 +1,1 @@
+"""One role on one radio: flowgraph, control plane and stored state."""

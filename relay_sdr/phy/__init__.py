@@ -1,0 +1,1 @@
+"""Frame timing, probes, estimation and the modem: samples in, samples out."""
