@@ -14,6 +14,8 @@ not prove that the pools match: confirm that with a hash afterwards.
 """
 
 import hashlib
+import itertools
+import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -28,12 +30,18 @@ _MAX_POOL_BITS = 2**20
 _MAX_SHUFFLES = 48
 _MAX_EXCHANGES = 1000
 
-_MIN_BLOCKS = 8
-# The share of odd blocks nears 1/2 as errors crowd in. Above this, the blocks are too long.
-_CROWDED = 0.42
-# The first shuffle starts with this many times fewer blocks than the guess calls for. Cuts are
-# nested, so refining later costs no extra bit, whereas blocks that are too short are wasted.
+_FEWEST_BLOCKS = 8
+_SHORTEST_BLOCK_BITS = 4
+# The share of odd blocks above which blocks are too long. One error a block gives 0.43.
+_CROWDED = 0.46
+_FIRM_DEVIATIONS = 2.5
+# The first blocks are this many times longer than the guess calls for. Cuts are nested, so
+# halving blocks later costs no extra bit, whereas blocks that are too short waste some.
 _CAUTION = 4
+# How many times longer the second shuffle's blocks are than the first's.
+_GROWTH = 2
+# Exchanges that one search may take before it gets another shuffle: fewer cost more bits.
+_PATIENCE = 36
 # Each check, the parity of a random half, misses what errors are left about half of the time.
 _CHECKS = 12
 
@@ -95,14 +103,10 @@ class _Shuffle:
     def pool_changed(self) -> None:
         self._ours = self._odd = None
 
-    def cuts(self) -> Ints:
-        return self._known.nonzero()[0]
-
-    def new_even_cuts(self, blocks: int) -> Ints:
-        """The cuts still needed to split the shuffle into `blocks` equal parts."""
+    def unasked_cuts(self, block_bits: int) -> Ints:
+        """The cuts still needed to split the shuffle into blocks of this length."""
         size = len(self.order)
-        blocks = min(blocks, size)
-        cuts = np.arange(1, blocks + 1) * size // blocks
+        cuts = np.append(np.arange(block_bits, size, block_bits), size)
         return cuts[~self._known[cuts]]
 
     def odd_blocks(self, bits: Bits) -> tuple[Ints, Ints]:
@@ -110,7 +114,7 @@ class _Shuffle:
         if self._odd is None:
             if self._ours is None:
                 self._ours = _prefix_parities(bits, self.order)
-            cuts = self.cuts()
+            cuts = self._known.nonzero()[0]
             differs = self._ours[cuts] ^ self._theirs[cuts]
             odd = (differs[1:] != differs[:-1]).nonzero()[0]
             self._odd = cuts[odd], cuts[odd + 1]
@@ -128,7 +132,10 @@ class Corrector:
             raise InputError(f"the error rate must be from 0 to 1, not {error_rate}")
         self._bits = _checked_pool(bits, seed)
         self._seed = seed
-        self._expected_errors = min(error_rate, 0.25) * len(bits)
+        self._longest_block_bits = _block_bits(len(bits) / _FEWEST_BLOCKS)
+        self._guessed_block_bits = min(
+            _block_bits(1.2 / max(error_rate, 1 / len(bits))), self._longest_block_bits
+        )
         self._flipped = np.zeros(len(bits), np.bool_)
         self._disclosed_bits = 0
         self._exchanges = 0
@@ -194,10 +201,10 @@ class Corrector:
 
     def _reconcile(self) -> Iterator[_Batch]:
         """Yield each batch of questions in turn. Its answers are learnt before this resumes."""
-        expected = self._expected_errors
-        blocks = yield from self._survey(self._new_shuffle(), int(expected / _CAUTION), expected)
+        guess = self._guessed_block_bits
+        block_bits = yield from self._survey(self._new_shuffle(), _CAUTION * guess, guess)
         yield from self._search()
-        yield from self._survey(self._new_shuffle(), blocks // 2)
+        yield from self._survey(self._new_shuffle(), _GROWTH * block_bits, _GROWTH * block_bits)
         yield from self._search()
 
         # What is left is mostly a pair or two that shared a block in both shuffles.
@@ -205,45 +212,56 @@ class Corrector:
             failed = next((c for c in self._checks if len(c.odd_blocks(self._bits)[0])), None)
             if failed is not None:
                 self._checks.remove(failed)
-                yield from self._survey(failed, _MIN_BLOCKS)
+                yield from self._survey(failed, self._longest_block_bits, self._longest_block_bits)
                 yield from self._search()
             elif len(self._checks) < _CHECKS:
                 batch = []
                 while len(self._checks) < _CHECKS:
                     check = self._new_shuffle()
                     self._checks.append(check)
-                    batch.append((check, check.new_even_cuts(2)))
+                    batch.append((check, check.unasked_cuts((len(self._bits) + 1) // 2)))
                 yield batch
             else:
                 return
 
     def _survey(
-        self, shuffle: _Shuffle, blocks: int, expected_errors: float = 0
+        self, shuffle: _Shuffle, block_bits: int, guess: int | None = None
     ) -> Generator[_Batch, None, int]:
-        """Split a shuffle into blocks of about one error each, and return their number."""
+        """Split a shuffle into blocks of about one error each, and return their length.
+
+        The blocks are halved for as long as they look crowded. As errors crowd in, the share of
+        odd blocks only nears 1/2, and a few blocks can look sparse by chance. So it takes firm
+        evidence to stop at any length but the `guess`.
+        """
         self._searched.append(shuffle)
-        blocks = max(blocks, _MIN_BLOCKS)
+        block_bits = min(block_bits, self._longest_block_bits)
         while True:
-            cuts = shuffle.new_even_cuts(blocks)
+            cuts = shuffle.unasked_cuts(block_bits)
             if len(cuts):
                 yield [(shuffle, cuts)]
-            odd_share = len(shuffle.odd_blocks(self._bits)[0]) / blocks
-            # A few blocks can look sparse by chance, so it takes more to overrule the guess.
-            limit = _CROWDED / 2 if 1.5 * blocks < expected_errors else _CROWDED
-            if odd_share <= limit or 4 * blocks > len(self._bits):
-                return blocks
-            blocks *= 2
+            blocks = math.ceil(len(self._bits) / block_bits)
+            limit = _CROWDED
+            if block_bits != guess:
+                limit = min(limit, 0.5 - _FIRM_DEVIATIONS * 0.5 / math.sqrt(blocks))
+            odd_starts, _ = shuffle.odd_blocks(self._bits)
+            if len(odd_starts) <= limit * blocks or block_bits <= _SHORTEST_BLOCK_BITS:
+                return block_bits
+            block_bits //= 2
 
     def _search(self) -> Iterator[_Batch]:
         """Halve every odd block at once, until none is left in any shuffle surveyed so far."""
-        while True:
+        for exchange in itertools.count(1):
             while any(self._flip_located_errors(shuffle) for shuffle in self._searched):
                 pass
             odd = [(shuffle, *shuffle.odd_blocks(self._bits)) for shuffle in self._searched]
             batch = [(shuffle, (starts + ends) // 2) for shuffle, starts, ends in odd if len(ends)]
             if not batch:
                 return
-            yield batch
+            if exchange % _PATIENCE:
+                yield batch
+            else:
+                # Errors are coming out one after another. A fresh shuffle finds many at once.
+                yield from self._survey(self._new_shuffle(), self._longest_block_bits)
 
     def _flip_located_errors(self, shuffle: _Shuffle) -> bool:
         """Flip the shuffle's odd blocks of one bit, and say whether there were any."""
@@ -281,6 +299,11 @@ def _checked_pool(bits: Bits, seed: int) -> Bits:
     if not 2 <= len(bits) <= _MAX_POOL_BITS:
         raise InputError(f"a pool must have 2 to {_MAX_POOL_BITS} bits, not {len(bits)}")
     return bits.astype(np.uint8)
+
+
+def _block_bits(at_most: float) -> int:
+    """Lengths are powers of two, so that each answer of a binary search is worth a whole bit."""
+    return max(2 ** math.floor(math.log2(at_most)), _SHORTEST_BLOCK_BITS)
 
 
 def _shuffled_order(seed: int, index: int, size: int) -> Ints:
