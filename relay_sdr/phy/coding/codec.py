@@ -96,7 +96,7 @@ def _likely_messages(code: Code, tables: list[Reals], list_size: int) -> Bits:
             order = costs.argsort()
             labels, words = labels[parents[order]], words[parents[order]]
             words[:, index] = found[order]
-        labels |= (words[:, index, level.sent] ^ level.scrambler) << index
+        labels |= np.left_shift(words[:, index, level.sent] ^ level.scrambler, index)
     return transform(words)[:, code.information]
 
 

@@ -17,9 +17,8 @@ from relay_sdr.phy.coding.modulation import bhattacharyya
 from relay_sdr.phy.coding.polar import polarize
 
 # Message bits per 100 symbols, above which one more level is used.
-_LEVEL_THRESHOLDS = (140, 300, 480)
+_LEVEL_THRESHOLDS = (150, 280, 420)
 _DESIGN_SNRS_DB = tuple(step / 4 for step in range(-80, 121))
-_DESIGN_MARGIN = 0
 # Parameters are rounded to whole parts of this, far above the error of any platform's exp.
 _PARTS = 10_000
 _PUNCTURE_ABOVE = 0.55
@@ -89,7 +88,7 @@ def _design_channels(message_bits: int, symbols: int) -> tuple[int, ...]:
         capacity = sum(_PARTS - parts for parts in _channels(levels, snr_db))
         return 2 * symbols * capacity >= message_bits * _PARTS
 
-    step = bisect_left(_DESIGN_SNRS_DB, True, key=carries_message) + _DESIGN_MARGIN
+    step = bisect_left(_DESIGN_SNRS_DB, True, key=carries_message)
     return _channels(levels, _DESIGN_SNRS_DB[min(step, len(_DESIGN_SNRS_DB) - 1)])
 
 

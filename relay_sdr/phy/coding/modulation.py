@@ -31,7 +31,7 @@ def log_likelihoods(values: Reals, noise_variance: float, levels: int) -> list[R
     `noise_variance` is that of a complex symbol: twice that of a value.
     """
     points = amplitudes(levels)[:, None]
-    tables = [points * (2 * values - points) / noise_variance]
+    tables: list[Reals] = [points * (2 * values - points) / noise_variance]
     while (half := len(tables[0]) // 2) > 1:
         tables.insert(0, np.logaddexp(tables[0][:half], tables[0][half:]))
     return tables
