@@ -1,0 +1,5 @@
+import sys
+
+from relay_sdr.cli import main
+
+sys.exit(main())

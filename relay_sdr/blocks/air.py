@@ -1,0 +1,123 @@
+"""The blocks that face the radio. Only `Prober` and `ChannelEstimator` touch a sample stream."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+from relay_sdr.arrays import Complexes
+from relay_sdr.blocks import tags
+from relay_sdr.blocks.base import Block, StageBlock, supervised
+from relay_sdr.protocol import signals
+from relay_sdr.protocol.broadcast import Decoding, Encoding
+from relay_sdr.protocol.reception import Reception
+from relay_sdr.protocol.reports import Report
+from relay_sdr.protocol.transmission import Transmission
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+STREAM_BUFFER_ITEMS = 1 << 18
+"""Each call into a Python block is costly, so the streams beside one get large buffers."""
+
+
+class Prober(Block):
+    """Frames in; timed, length-tagged bursts out, as a USRP sink takes them."""
+
+    INPUTS = ("frames",)
+
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(out_sig=[np.complex64])
+        self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
+        self._transmission = Transmission(role, settings)
+        self._clock = tags.SampleClock(settings.radio.sample_rate)
+        self._samples: deque[Complexes] = deque()
+        self._tags: deque[tuple[int, Any, Any]] = deque()
+        self._queued_items = 0
+
+    def receive(self, item: object) -> None:
+        assert isinstance(item, signals.FrameOrder)
+        groups, quiet_until = self._transmission.bursts(item)
+        for starts, samples in groups:
+            length = pmt.from_long(samples.shape[1])
+            for start in starts.tolist():
+                offset = self._queued_items
+                self._tags.append((offset, tags.LENGTH, length))
+                self._tags.append((offset, tags.TX_TIME, self._clock.to_time(start)))
+                self._queued_items += samples.shape[1]
+            self._samples.append(samples.ravel())
+        self._tags.append((offset, tags.QUIET_UNTIL, self._clock.to_time(quiet_until)))
+
+    @supervised
+    def general_work(self, _: Any, outputs: list[Complexes]) -> int:
+        output, count = outputs[0], 0
+        while self._samples and count < len(output):
+            samples = self._samples.popleft()
+            taken = min(len(samples), len(output) - count)
+            output[count : count + taken] = samples[:taken]
+            count += taken
+            if taken < len(samples):
+                self._samples.appendleft(samples[taken:])
+        end, add_tag = self.nitems_written(0) + count, self.add_item_tag
+        while self._tags and self._tags[0][0] < end:
+            add_tag(0, *self._tags.popleft())
+        return count
+
+
+class ChannelEstimator(StageBlock):
+    """A USRP source's stream in; each frame's channel gains and broadcast samples out.
+
+    Frames pass through it on their way to the `Prober`, and get their start time here.
+    `lead_samples` is how long before its time a burst must be ordered.
+    """
+
+    INPUTS = ("plan",)
+    OUTPUTS = {
+        signals.FrameOrder: "frames",
+        signals.Estimates: "estimates",
+        signals.BroadcastSamples: "broadcast",
+        signals.RadioTime: "time",
+        Report: "control",
+    }
+
+    def __init__(self, role: Role, settings: Settings, lead_samples: int) -> None:
+        super().__init__(Reception(role, settings, lead_samples), in_sig=[np.complex64])
+        self._clock = tags.SampleClock(settings.radio.sample_rate)
+        self._next_sample: int | None = None
+
+    @supervised
+    def general_work(self, inputs: list[Complexes], _: Any) -> int:
+        samples, first_item = inputs[0], self.nitems_read(0)
+        done = 0
+        # After a loss the items stay contiguous, and only a new time tag shows the gap.
+        for tag in self.get_tags_in_window(0, 0, len(samples), tags.RX_TIME):
+            self._feed(samples[done : (done := tag.offset - first_item)])
+            self._next_sample = self._clock.from_time(tag.value)
+        self._feed(samples[done:])
+        self.consume(0, len(samples))
+        return 0
+
+    def _feed(self, samples: Complexes) -> None:
+        if self._next_sample is not None and len(samples):
+            self.receive(signals.Samples(samples, self._next_sample))
+            self._next_sample += len(samples)
+
+
+class BroadcastEncoder(StageBlock):
+    """Adds the coded burst to each frame that has a ciphertext."""
+
+    INPUTS = ("in",)
+    OUTPUTS = {signals.FrameOrder: "out"}
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(Encoding(settings))
+
+
+class BroadcastDecoder(StageBlock):
+    """A broadcast's samples in; its ciphertext out, or an empty one if the CRC fails."""
+
+    INPUTS = ("broadcast",)
+    OUTPUTS = {signals.Decoded: "decoded"}
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(Decoding(settings))

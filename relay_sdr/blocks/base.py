@@ -1,0 +1,97 @@
+"""What the blocks share: typed message ports, and failures that a supervisor can see."""
+
+import functools
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, TypeVar, cast
+
+import pmt
+from gnuradio import gr
+
+from relay_sdr.blocks.pdus import from_pdu, to_pdu
+from relay_sdr.errors import RelaySdrError
+from relay_sdr.protocol.machine import Stage
+
+WORK_DONE = -1
+
+_log = logging.getLogger(__name__)
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def supervised(method: Method) -> Method:
+    """For `work` and handlers. GNU Radio would end the block's thread and tell nobody."""
+
+    @functools.wraps(method)  # GNU Radio finds a handler by its name.
+    def guarded(self: "Block", *arguments: Any) -> Any:
+        if self.failure is None:
+            try:
+                return method(self, *arguments)
+            except RelaySdrError as error:
+                self.failure = str(error)
+            except Exception as error:
+                _log.exception("block %s failed", self.title)
+                self.failure = f"{type(error).__name__}: {error}"
+        return WORK_DONE
+
+    return cast(Method, guarded)
+
+
+class Block(gr.basic_block):
+    """Messages on the INPUTS reach `receive`. `publish` picks the port by the item's type."""
+
+    INPUTS: ClassVar[tuple[str, ...]] = ()
+    OUTPUTS: ClassVar[Mapping[Any, str]] = {}
+
+    def __init__(self, in_sig: Any = None, out_sig: Any = None) -> None:
+        self.title = type(self).__name__
+        self.failure: str | None = None
+        super().__init__(name=self.title, in_sig=in_sig, out_sig=out_sig)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._ports = {name: pmt.intern(name) for name in self.OUTPUTS.values()}
+        for port in self._ports.values():
+            self.message_port_register_out(port)
+        for name in self.INPUTS:
+            self.message_port_register_in(pmt.intern(name))
+            self.set_msg_handler(pmt.intern(name), self.handle_pdu)
+
+    @supervised
+    def handle_pdu(self, pdu: Any) -> None:
+        self.receive(from_pdu(pdu))
+
+    def receive(self, item: object) -> None:
+        raise NotImplementedError
+
+    def publish(self, items: Iterable[object]) -> None:
+        for item in items:
+            self.message_port_pub(self._ports[self.port_for(item)], to_pdu(item))
+
+    def port_for(self, item: object) -> str:
+        return next(name for kind, name in self.OUTPUTS.items() if isinstance(item, kind))
+
+    def wake_every(self, milliseconds: int) -> None:
+        """How long the scheduler rests a source that produced nothing. Its default is 250 ms."""
+        self.set_blkd_input_timer_value(milliseconds)
+
+
+class StageBlock(Block):
+    """Runs one protocol stage."""
+
+    def __init__(self, stage: Stage, in_sig: Any = None) -> None:
+        super().__init__(in_sig)
+        self.stage = stage
+
+    def receive(self, item: object) -> None:
+        self.publish(self.stage.handle(item))
+
+
+class Tap(Block):
+    """Hands whatever arrives on `in` to a function."""
+
+    INPUTS = ("in",)
+
+    def __init__(self, observe: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._observe = observe
+
+    def receive(self, item: object) -> None:
+        self._observe(item)

@@ -1,0 +1,68 @@
+"""The blocks from channel estimates to keys. Each message is one round."""
+
+from collections.abc import Callable, Iterable
+
+from relay_sdr.blocks.base import StageBlock
+from relay_sdr.protocol import consensus, signals
+from relay_sdr.protocol.end import EndMachine
+from relay_sdr.protocol.machine import Stage
+from relay_sdr.protocol.messages import Envelope
+from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.protocol.relay import RelayMachine
+from relay_sdr.protocol.reports import Report
+from relay_sdr.protocol.state import Commit, NodeState, Store
+from relay_sdr.roles import End, Role
+from relay_sdr.settings import Settings
+
+
+class Quantizer(StageBlock):
+    """Two-level crossing: L complex gains in, 2L decisions out (0, 1, or 2 for "do not use")."""
+
+    INPUTS = ("estimates",)
+    OUTPUTS = {signals.Decisions: "decisions"}
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(Quantization(settings))
+
+
+class Consensus(StageBlock):
+    """Decisions in, the pairwise key out. Only which samples were kept goes to the peer."""
+
+    INPUTS = ("decisions", "peer")
+    OUTPUTS = {signals.PairwiseKey: "keys", Envelope | Report: "control"}
+
+    def __init__(self, role: Role) -> None:
+        super().__init__(consensus.Consensus(role))
+
+
+class _MachineBlock(StageBlock):
+    OUTPUTS = {signals.FrameOrder: "frames", Envelope | Report: "control"}
+
+    def __init__(self, machine: Stage, save: Callable[[Commit], None]) -> None:
+        super().__init__(machine)
+        self._save = save
+
+    def publish(self, items: Iterable[object]) -> None:
+        for item in items:
+            if isinstance(item, Commit):
+                self._save(item)
+            else:
+                super().publish([item])
+
+
+class RelayBuffer(_MachineBlock):
+    """The relay's buffer and XOR. Both pairwise keys in; a frame with their ciphertext out."""
+
+    INPUTS = ("keys", "time", "peer")
+
+    def __init__(self, settings: Settings, store: Store) -> None:
+        super().__init__(RelayMachine(settings, NodeState(store.rows())), store.save)
+
+
+class KeyPool(_MachineBlock):
+    """An end node's buffer and pool: it undoes the XOR, then distils and stores 256-bit keys."""
+
+    INPUTS = ("keys", "decoded", "peer")
+
+    def __init__(self, role: End, settings: Settings, store: Store) -> None:
+        super().__init__(EndMachine(role, settings, NodeState(store.rows())), store.save)

@@ -1,0 +1,83 @@
+"""Options and behaviour that several commands share."""
+
+import json
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from relay_sdr.settings import Settings, load_settings, parse_overrides
+from relay_sdr.settings.loading import parse_value
+
+Scenario = Annotated[
+    str, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a shipped scenario's name.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", "-s", metavar="KEY=VALUE", help="Override any setting. Repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _shortcut(flag: str, key: str) -> Any:
+    # Taken as text, so that a bad value gets the same message as it would in a file.
+    return typer.Option(flag, metavar="VALUE", help=f"Sets {key}.")
+
+
+Rounds = Annotated[str | None, _shortcut("--rounds", "run.rounds")]
+Seed = Annotated[str | None, _shortcut("--seed", "run.seed")]
+Snr = Annotated[str | None, _shortcut("--snr", "channel.snr_db")]
+Los = Annotated[str | None, _shortcut("--los", "channel.los")]
+Beta = Annotated[str | None, _shortcut("--beta", "protocol.beta")]
+Scheme = Annotated[str | None, _shortcut("--scheme", "protocol.scheme")]
+
+_SHORTCUT_KEYS = {
+    "rounds": "run.rounds",
+    "seed": "run.seed",
+    "snr": "channel.snr_db",
+    "los": "channel.los",
+    "beta": "protocol.beta",
+    "scheme": "protocol.scheme",
+}
+
+
+def overrides_from(assignments: list[str] | None, **shortcuts: str | None) -> dict[str, Any]:
+    return parse_overrides(assignments or []) | {
+        _SHORTCUT_KEYS[name]: parse_value(text)
+        for name, text in shortcuts.items()
+        if text is not None
+    }
+
+
+def settings_from(
+    scenario: str, assignments: list[str] | None, **shortcuts: str | None
+) -> Settings:
+    return load_settings(scenario, overrides_from(assignments, **shortcuts))
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """The first Ctrl-C, SIGTERM or SIGHUP sets the event. A second one interrupts at once."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,126 @@
+"""Starting, hearing from and ending the processes of a local run."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
+
+from relay_sdr.errors import InputError, RunError
+from relay_sdr.experiment.worker import HEARTBEAT, STOP, Assignment, Part
+from relay_sdr.protocol.reports import Finished
+from relay_sdr.roles import NAMES
+
+_FROZEN_SECONDS = 30.0
+_WAIT_SECONDS = 0.1
+# The arrays are small, so BLAS threads would only compete with the other processes.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+@dataclass
+class _Worker:
+    job: Assignment
+    process: subprocess.Popen[bytes]
+    connection: Connection
+    silent_seconds: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return "the simulated air" if self.job.part == "air" else NAMES[self.job.part]
+
+
+class Workers:
+    """A context that leaves no process behind. If this process is killed, they end themselves."""
+
+    def __init__(self) -> None:
+        self._running: dict[Part, _Worker] = {}
+
+    def __contains__(self, part: Part) -> bool:
+        return part in self._running
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in list(self._running.values()):
+            self._reap(worker, patience_seconds=0)
+
+    def start(self, job: Assignment) -> None:
+        ours, theirs = Pipe()
+        # -P: a folder called relay_sdr where the user stands must not replace the package.
+        command = [sys.executable, "-P", "-m", "relay_sdr.experiment.worker"]
+        with _log_path(job).open("ab") as log, theirs:
+            process = subprocess.Popen(
+                [*command, job.part, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | _ONE_THREAD,
+                process_group=0,
+            )
+        self._running[job.part] = _Worker(job, process, ours)
+        ours.send(job)
+
+    def ask_to_stop(self, part: Part) -> None:
+        if part in self._running:
+            with contextlib.suppress(OSError):  # `listen` will say how it ended.
+                self._running[part].connection.send(STOP)
+
+    def listen(self) -> Iterator[tuple[Part, object]]:
+        """What the workers say within a moment. Raises if one has failed, died or frozen."""
+        began = time.monotonic()
+        ready = wait([worker.connection for worker in self._running.values()], _WAIT_SECONDS)
+        # Capped, so that a suspended launcher does not blame its workers.
+        waited = min(time.monotonic() - began, 2 * _WAIT_SECONDS)
+        for part, worker in list(self._running.items()):
+            if worker.connection in ready:
+                worker.silent_seconds = 0.0
+                if (item := self._read(worker)) is not None:
+                    yield part, item
+            else:
+                worker.silent_seconds += waited
+                if worker.silent_seconds > _FROZEN_SECONDS:
+                    raise RunError(f"{worker.name} has not answered for {_FROZEN_SECONDS:g} s")
+
+    def _read(self, worker: _Worker) -> object | None:
+        try:
+            item = worker.connection.recv()
+        except (EOFError, OSError):
+            status = self._reap(worker, patience_seconds=5)
+            how = f"was killed by {signal.Signals(-status).name}" if status < 0 else "crashed"
+            raise RunError(f"{worker.name} {how}{_log_hint(worker.job)}") from None
+        if not isinstance(item, Finished):
+            return None if item == HEARTBEAT else item
+        self._reap(worker, patience_seconds=5)
+        if item.error:
+            error = InputError if item.bad_input else RunError
+            raise error(f"{worker.name}: {item.error}{_log_hint(worker.job)}")
+        return None
+
+    def _reap(self, worker: _Worker, patience_seconds: float) -> int:
+        del self._running[worker.job.part]
+        try:
+            worker.process.wait(patience_seconds)
+        except subprocess.TimeoutExpired:
+            worker.process.kill()
+        worker.connection.close()
+        status = worker.process.wait()
+        with contextlib.suppress(OSError):
+            if not (log := _log_path(worker.job)).stat().st_size:
+                log.unlink()
+        return status
+
+
+def _log_path(job: Assignment) -> Path:
+    return job.folder / f"{job.part}.log"
+
+
+def _log_hint(job: Assignment) -> str:
+    return f" (see {_log_path(job)})" if _log_path(job).exists() else ""

@@ -1,0 +1,122 @@
+"""summary.json: what was measured, what the theory expects, and why there are no keys."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+from relay_sdr import __version__, theory
+from relay_sdr.errors import RunError
+from relay_sdr.experiment.tally import Tally, ratio
+from relay_sdr.keying.ledger import KEY_BITS, Ledger
+from relay_sdr.node.keys import KeyStore
+from relay_sdr.node.store import DATABASE_NAME
+from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.roles import ENDS
+from relay_sdr.settings import Settings
+
+FORMAT_VERSION = 1
+
+
+def summarise(
+    settings: Settings, folder: Path, tally: Tally, wall_seconds: float
+) -> dict[str, Any]:
+    layout, figures = FrameLayout.of(settings), tally.figures()
+    keys = count_shared_keys(folder)
+    frames = tally.rounds + settings.protocol.rounds_ahead if tally.rounds else 0
+    return {
+        "format": FORMAT_VERSION,
+        "version": __version__,
+        "folder": str(folder),
+        "scheme": settings.protocol.scheme,
+        "is_bound": settings.protocol.scheme == "optimal",
+        "seed": settings.run.seed,
+        **figures,
+        "keys": keys,
+        "secret_bits": keys * KEY_BITS,
+        "key_share": ratio(keys * KEY_BITS, figures["delivered_bits"]),
+        "not_secret": list(settings.reasons_not_secret()),
+        "no_key_reason": None if keys else _why_no_key(settings, tally),
+        "air_seconds": frames * layout.frame_seconds,
+        "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
+        "wall_seconds": wall_seconds,
+        "theory": expected_figures(settings, tally.rounds),
+    }
+
+
+def count_shared_keys(folder: Path) -> int:
+    """Keys that both A and B hold. Raises RunError if one id has two values."""
+    if not all(_holds_state(folder / end) for end in ENDS):
+        return 0
+    with KeyStore(folder / "a") as at_a, KeyStore(folder / "b") as at_b:
+        unmatched: dict[str, bytes] = {}
+        shared = 0
+        # Both stores are in the same order, so few keys wait for their twin at any time.
+        for key in filter(None, itertools.chain(*itertools.zip_longest(at_a, at_b))):
+            if key.id not in unmatched:
+                unmatched[key.id] = key.material
+            elif unmatched.pop(key.id) == key.material:
+                shared += 1
+            else:
+                raise RunError(f"A and B hold different keys under id {key.id}. Use none of them.")
+    return shared
+
+
+def _holds_state(folder: Path) -> bool:
+    database = folder / DATABASE_NAME
+    return database.is_file() and database.stat().st_size > 0
+
+
+def expected_figures(settings: Settings, rounds: int) -> dict[str, float]:
+    channel, protocol = settings.channel, settings.protocol
+    consensus = {}
+    for link in ENDS:
+        correlation = theory.probe_correlation(channel.los_of(link), channel.snr_db, protocol.beta)
+        guard = theory.guard_band(correlation, protocol.mismatch)
+        consensus[link] = float(theory.consensus_probability(correlation, guard))
+    xor_bits = theory.expected_xor_bits(
+        consensus["a"],
+        consensus["b"],
+        protocol.blocks,
+        max(rounds, 1),
+        protocol.scheme,
+        protocol.switch_on,
+        protocol.buffer_bits,
+    ).mean()
+    outage = theory.finite_outage(
+        channel.los_of("b"), channel.snr_db, protocol.beta, xor_bits, protocol.blocks
+    )
+    return {
+        "mean_n_ar": 2 * protocol.blocks * consensus["a"],
+        "mean_n_br": 2 * protocol.blocks * consensus["b"],
+        "mean_n_xor": float(xor_bits),
+        "mismatch": protocol.mismatch,
+        "outage_rate": float(outage),
+    }
+
+
+def _why_no_key(settings: Settings, tally: Tally) -> str:
+    last, sums = tally.last_round, tally.sums
+    if last is None:
+        return "the run ended before its first round"
+    if sums["n_xor"] < tally.rounds:
+        weakest = min(ENDS, key=lambda link: sums[f"n_{link}r"])
+        los, snr_db = getattr(last, f"los_{weakest}"), getattr(last, f"snr_{weakest}_db")
+        if snr_db > 0 and los > 0.8:
+            return (
+                f"link {weakest.upper()} hardly fades (measured LOS share {los:.2f}), "
+                "so it has no randomness to make a key from"
+            )
+        return (
+            f"the SNR on link {weakest.upper()} is too low: its probes are mostly noise, and no "
+            f"guard band keeps the mismatch under {settings.protocol.mismatch:g}"
+        )
+    if sums["outages"] > 0.9 * sums["broadcasts"]:
+        return "the broadcasts did not decode: raise the SNR or lower protocol.beta"
+    if sums["pools_failed"]:
+        return "A and B still differed after reconciliation: lower protocol.mismatch"
+    charges = Ledger.draw_up(0, 0, 0, settings.security.level_bits)
+    least = KEY_BITS + charges.confirmation_bits + charges.margin_bits
+    return (
+        f"{sums['delivered_bits']} bits were delivered, and one key needs {least} besides what "
+        "reconciliation discloses: run more rounds"
+    )

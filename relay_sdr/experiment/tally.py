@@ -1,0 +1,91 @@
+"""Running totals of what the nodes report. Memory does not grow with the run."""
+
+from collections import Counter
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from relay_sdr.arrays import Bits
+from relay_sdr.keying.ledger import Ledger
+from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport
+from relay_sdr.protocol.signals import PairwiseKey
+from relay_sdr.roles import ENDS, End
+
+_MAX_UNPAIRED_KEYS = 1000
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.rounds = self.keys = 0
+        self.last_round: RoundReport | None = None
+        self.sums: Counter[str] = Counter()
+        self.faults: Counter[str] = Counter()
+        self._beta_sum = 0.0
+        self._ledger: Counter[str] = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
+        self._unpaired: dict[tuple[int, int, End], Bits] = {}
+
+    def add(self, source: str, item: object) -> None:
+        match item:
+            case RoundReport():
+                self._add_round(item)
+            case PoolReport():
+                self._ledger.update(msgspec.structs.asdict(item.ledger))
+                self.sums.update(pools=1, pools_failed=not item.confirmed)
+                self.sums.update(corrected_bits=item.corrected_bits)
+                self.keys += item.ledger.keys if item.confirmed else 0
+            case Counted():
+                self.faults[f"{source}: {item.what}"] += item.count
+            case PairwiseKey():
+                self._compare(item)
+
+    def figures(self) -> dict[str, Any]:
+        sums = self.sums
+        return {
+            "rounds": self.rounds,
+            "mean_beta": ratio(self._beta_sum, self.rounds),
+            "mean_n_ar": ratio(sums["n_ar"], self.rounds),
+            "mean_n_br": ratio(sums["n_br"], self.rounds),
+            "mean_n_xor": ratio(sums["n_xor"], self.rounds),
+            "broadcasts": sums["broadcasts"],
+            "outage_rate": ratio(sums["outages"], sums["broadcasts"]),
+            "delivered_bits": sums["delivered_bits"],
+            "mismatch": ratio(
+                sum(sums[f"wrong_{link}"] for link in ENDS),
+                sum(sums[f"compared_{link}"] for link in ENDS),
+            ),
+            **{
+                f"mismatch_{link}r": ratio(sums[f"wrong_{link}"], sums[f"compared_{link}"])
+                for link in ENDS
+            },
+            "pools": sums["pools"],
+            "pools_failed": sums["pools_failed"],
+            "corrected_bits": sums["corrected_bits"],
+            "ledger": dict(self._ledger),
+            "faults": dict(sorted(self.faults.items())),
+        }
+
+    def _add_round(self, report: RoundReport) -> None:
+        self.rounds += 1
+        self.last_round = report
+        self._beta_sum += report.beta
+        self.sums.update(n_ar=report.n_ar, n_br=report.n_br, n_xor=report.n_xor)
+        if report.n_xor:
+            self.sums.update(broadcasts=1, outages=1 - report.delivered)
+            self.sums.update(delivered_bits=report.n_xor * report.delivered)
+
+    def _compare(self, key: PairwiseKey) -> None:
+        """Sets the two sides' copies of a pairwise key against each other, then forgets them."""
+        which = (key.session, key.frame, key.link)
+        other = self._unpaired.pop(which, None)
+        if other is not None:
+            self.sums[f"compared_{key.link}"] += len(other)
+            self.sums[f"wrong_{key.link}"] += int(np.count_nonzero(other != key.bits))
+            return
+        self._unpaired[which] = key.bits
+        if len(self._unpaired) > _MAX_UNPAIRED_KEYS:
+            del self._unpaired[next(iter(self._unpaired))]

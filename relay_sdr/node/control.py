@@ -1,0 +1,93 @@
+"""The block that joins a node's flowgraph to its peers, its operator and the wall clock."""
+
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+import zmq
+
+from relay_sdr.blocks.base import Block, supervised
+from relay_sdr.errors import PeerError
+from relay_sdr.node.transport import Transport
+from relay_sdr.protocol.messages import ConsensusMessage, Envelope
+from relay_sdr.protocol.reports import Counted, Finished, Report
+from relay_sdr.protocol.signals import StopRequest, Tick
+from relay_sdr.roles import Role
+
+_TICK_SECONDS = 0.05
+
+
+class ControlPlane(Block):
+    """Sends what arrives on `control`, and hands peers' messages to the block they are for.
+
+    Reports that arrive on `control` go to `on_report`, from this block's own thread.
+    """
+
+    INPUTS = ("control",)
+    OUTPUTS = {ConsensusMessage: "consensus", Envelope | Tick | StopRequest: "protocol"}
+
+    def __init__(self, role: Role, address: str, on_report: Callable[[Report], None]) -> None:
+        super().__init__()
+        self._transport = Transport(role, address)
+        self._on_report = on_report
+        self.finished: Finished | None = None
+        self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
+        self._doorbell = os.eventfd(0)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="control plane", daemon=True)
+
+    def start(self) -> bool:
+        self._thread.start()
+        return True
+
+    def stop(self) -> bool:
+        self._stopping.set()
+        self._thread.join()
+        self._transport.close()
+        os.close(self._doorbell)
+        return True
+
+    def request_stop(self) -> None:
+        self.publish([StopRequest()])
+
+    def receive(self, item: object) -> None:
+        # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
+        assert isinstance(item, Envelope | Report)
+        self._outbox.put(item)
+        os.eventfd_write(self._doorbell, 1)
+
+    def port_for(self, item: object) -> str:
+        for_consensus = isinstance(item, Envelope) and isinstance(item.body, ConsensusMessage)
+        return "consensus" if for_consensus else "protocol"
+
+    @supervised
+    def _serve(self) -> None:
+        poller = zmq.Poller()
+        poller.register(self._transport.socket, zmq.POLLIN)
+        poller.register(self._doorbell, zmq.POLLIN)
+        began = next_tick = time.monotonic()
+        while not self._stopping.is_set():
+            if (now := time.monotonic()) >= next_tick:
+                next_tick = now + _TICK_SECONDS
+                self.publish([Tick(now - began)])
+            ready = dict(poller.poll(round(1000 * _TICK_SECONDS)))
+            if self._doorbell in ready:
+                os.eventfd_read(self._doorbell)
+                self._empty_outbox()
+            if self._transport.socket in ready:
+                try:
+                    self.publish([self._transport.receive()])
+                except PeerError as error:
+                    self._on_report(Counted(f"dropped: {error}"))
+
+    def _empty_outbox(self) -> None:
+        while not self._outbox.empty():
+            item = self._outbox.get()
+            if isinstance(item, Envelope):
+                self._transport.send(item)
+            elif isinstance(item, Finished):
+                self.finished = item
+            else:
+                self._on_report(item)

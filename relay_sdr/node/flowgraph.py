@@ -1,0 +1,71 @@
+"""One role's flowgraph. It is the same on every radio."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import gr
+
+from relay_sdr import blocks
+from relay_sdr.blocks.base import Tap
+from relay_sdr.errors import InputError, RunError
+from relay_sdr.node.control import ControlPlane
+from relay_sdr.node.supervision import supervise
+from relay_sdr.protocol.signals import PairwiseKey
+from relay_sdr.protocol.state import Store
+from relay_sdr.radio.interface import Radio
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+
+class NodeFlowgraph(gr.top_block):
+    def __init__(
+        self, role: Role, settings: Settings, radio: Radio, control: ControlPlane, store: Store
+    ) -> None:
+        super().__init__(f"relay-sdr {role}")
+        self._control = control
+        estimator = blocks.ChannelEstimator(role, settings, radio.lead_samples)
+        prober = blocks.Prober(role, settings)
+        quantizer = blocks.Quantizer(settings)
+        self._consensus = consensus = blocks.Consensus(role)
+        machine: Any
+        modem: Any
+        if role == "relay":
+            machine, modem = blocks.RelayBuffer(settings, store), blocks.BroadcastEncoder(settings)
+            self.msg_connect(estimator, "time", machine, "time")
+            self.msg_connect(estimator, "frames", modem, "in")
+            self.msg_connect(modem, "out", prober, "frames")
+        else:
+            machine, modem = blocks.KeyPool(role, settings, store), blocks.BroadcastDecoder(settings)
+            self.msg_connect(estimator, "frames", prober, "frames")
+            self.msg_connect(estimator, "broadcast", modem, "broadcast")
+            self.msg_connect(modem, "decoded", machine, "decoded")
+        self.connect(radio.source, estimator)
+        self.connect(prober, radio.sink)
+        self.msg_connect(estimator, "estimates", quantizer, "estimates")
+        self.msg_connect(quantizer, "decisions", consensus, "decisions")
+        self.msg_connect(consensus, "keys", machine, "keys")
+        self.msg_connect(machine, "frames", estimator, "plan")
+        self.msg_connect(control, "consensus", consensus, "peer")
+        self.msg_connect(control, "protocol", machine, "peer")
+        for block in (estimator, consensus, machine):
+            self.msg_connect(block, "control", control, "control")
+        # GNU Radio does not keep Python blocks alive, so this list must.
+        self._blocks = [radio.source, radio.sink, control, estimator, prober, quantizer]
+        self._blocks += [consensus, machine, modem]
+
+    def tap_pairwise_keys(self, observe: Callable[[PairwiseKey], None]) -> None:
+        """For measurements that need two nodes' secrets, such as the true mismatch."""
+        self._blocks.append(tap := Tap(observe))
+        self.msg_connect(self._consensus, "keys", tap, "in")
+
+    def run_to_end(self, watch: Callable[[], None]) -> None:
+        """`watch` is called many times a second, and may raise to end the run."""
+
+        def is_done() -> bool:
+            watch()
+            return self._control.finished is not None
+
+        supervise(self, self._blocks, is_done)
+        assert self._control.finished is not None
+        if error := self._control.finished.error:
+            raise InputError(error) if self._control.finished.bad_input else RunError(error)

@@ -1,0 +1,32 @@
+"""The envelope that every transmission shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_sdr.arrays import Complexes, Ints
+from relay_sdr.phy.frame import TAIL_SAMPLES, FrameLayout
+
+
+class Bursts(NamedTuple):
+    """Bursts of one length, in the order they are sent."""
+
+    starts: Ints
+    samples: Complexes
+    """One row for each start."""
+
+
+def wrap_in_burst(body: Complexes, layout: FrameLayout) -> Complexes:
+    """Padding, the body extended cyclically on both sides, and a tail of zeros.
+
+    The outer quarter of each extension is a ramp, which keeps the spectrum narrow.
+    """
+    margin = layout.margin_samples
+    extended = np.take(body, np.arange(-margin, len(body) + margin), mode="wrap")
+    edge = margin // 4
+    ramp = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge) ** 2
+    extended[:edge] *= ramp
+    extended[-edge:] *= ramp[::-1]
+    burst = np.zeros(layout.padding_samples + len(extended) + TAIL_SAMPLES, np.complex64)
+    burst[layout.padding_samples : -TAIL_SAMPLES] = extended
+    return burst

@@ -1,0 +1,46 @@
+"""The probe and its matched filter.
+
+A probe is a tone at a quarter of the sample rate. It measures the channel at one frequency, so
+multipath leaves it the paper's single gain, and a timing error only turns its phase. A radio's DC
+offset and IQ image fall on other bins.
+"""
+
+import math
+
+import numpy as np
+
+from relay_sdr.arrays import Complexes
+from relay_sdr.phy.bursts import wrap_in_burst
+from relay_sdr.phy.frame import FrameLayout
+
+PROBE_FREQUENCY = 0.25
+"""Cycles per sample."""
+# Bins beside the tone hold only noise. The nearest are skipped: frequency error leaks there.
+_NOISE_BINS = (-5, -4, -3, -2, 2, 3, 4, 5)
+
+
+class Probe:
+    def __init__(self, layout: FrameLayout) -> None:
+        length = layout.probe_samples
+        frequencies = PROBE_FREQUENCY + np.array([0, *_NOISE_BINS]) / length
+        tones = np.exp(2j * np.pi * np.outer(np.arange(length), frequencies)) / math.sqrt(length)
+        self._burst = wrap_in_burst(tones[:, 0], layout)
+        self._filters = tones.conj().astype(np.complex64)
+        self._unit_energy = layout.unit_energy
+
+    def burst(self, beta: float) -> Complexes:
+        return self._burst * np.float32(self._amplitude(beta))
+
+    def estimate(self, windows: Complexes, beta: float) -> tuple[Complexes, float]:
+        """The channel gain in each row of `windows`, and the noise variance of one such gain.
+
+        A row with a NaN in it gives NaN. A deep fade is a valid estimate.
+        """
+        bins = windows @ self._filters / np.float32(self._amplitude(beta))
+        gains = bins[:, 0]
+        quiet = bins[np.isfinite(gains), 1:]
+        noise = float(np.vdot(quiet, quiet).real) / quiet.size if quiet.size else math.nan
+        return gains, noise
+
+    def _amplitude(self, beta: float) -> float:
+        return math.sqrt(beta / 3 * self._unit_energy)

@@ -1,0 +1,75 @@
+"""An end node's rounds within one session: from pairwise key and broadcast to shared bits."""
+
+from collections import deque
+
+from relay_sdr.arrays import Bits
+from relay_sdr.errors import PeerError
+from relay_sdr.protocol.machine import Channel, Outputs
+from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
+from relay_sdr.protocol.padding import PadSupply
+from relay_sdr.protocol.signals import Decoded, FrameOrder, PairwiseKey
+from relay_sdr.protocol.state import NodeState, Share
+from relay_sdr.roles import End
+
+
+class EndRounds:
+    def __init__(self, role: End, state: NodeState, pads: PadSupply, channel: Channel) -> None:
+        self._role, self._state, self._pads, self._channel = role, state, pads, channel
+        self._keys: dict[int, Bits] = {}
+        self._ciphertexts: dict[int, Bits] = {}
+        self._broadcasts: deque[tuple[int, Header]] = deque()
+        self._awaiting_outcome: dict[int, Share] = {}
+
+    def take_plan(self, plan: Plan) -> Outputs:
+        header = plan.broadcast
+        if header:
+            self._broadcasts.append((plan.frame, header))
+        yield FrameOrder(
+            session=self._state.progress.session,
+            frame=plan.frame,
+            beta=plan.beta or 0.0,
+            broadcast_beta=header.beta if header else 0.0,
+            expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
+        )
+
+    def take_key(self, key: PairwiseKey) -> None:
+        self._keys[key.frame] = key.bits
+
+    def take_decoded(self, decoded: Decoded) -> None:
+        self._ciphertexts[decoded.frame] = decoded.ciphertext
+
+    def take_outcome(self, outcome: Outcome) -> None:
+        """After an outage the other node has bits too, and both drop the round."""
+        share = self._awaiting_outcome.pop(outcome.round, None)
+        if outcome.delivered and share and share.bits:
+            self._state.shares[outcome.round] = share
+
+    def settle(self) -> Outputs:
+        """Finish, in order, each round for which everything has arrived."""
+        while self._broadcasts:
+            frame, header = self._broadcasts[0]
+            listening = header.receiver == self._role and header.xor_bits > 0
+            if header.probed_frame not in self._keys:
+                return
+            if listening and frame not in self._ciphertexts:
+                return
+            bits = self._recover(header, self._keys.pop(header.probed_frame), frame)
+            self._broadcasts.popleft()
+            self._state.progress.next_round = header.round + 1
+            if bits is not None:
+                self._awaiting_outcome[header.round] = Share(bits.tobytes(), header.entropy_bits)
+            yield self._channel.send(Receipt(header.round, bits is not None))
+
+    def _recover(self, header: Header, key: Bits, frame: int) -> Bits | None:
+        receiving = header.receiver == self._role
+        expected = header.pad_key_bits if receiving else header.message_key_bits
+        if len(key) != expected or header.round < self._state.progress.next_round:
+            raise PeerError("broadcast header that does not fit this node's key")
+        if not receiving:
+            return key[: header.xor_bits]
+        # The pad went out on the air, so the buffer advances whether or not it was decoded.
+        pad = self._pads.spend(header.round, header.message_key_bits, key)
+        if (len(pad), len(self._pads.buffer)) != (header.xor_bits, header.buffer_bits):
+            raise PeerError("broadcast header that does not fit this node's buffer")
+        ciphertext = self._ciphertexts.pop(frame, pad[:0])
+        return ciphertext ^ pad if len(ciphertext) == len(pad) else None

@@ -1,0 +1,62 @@
+"""What all stages share: events in, outputs out."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from relay_sdr.errors import PeerError
+from relay_sdr.protocol.messages import Envelope, Message, envelope
+from relay_sdr.protocol.reports import Counted
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings, flatten
+
+Outputs: TypeAlias = Iterator[object]
+"""Envelopes to send, signals for the next stage, reports and commits. Their order matters."""
+
+# All three nodes must have the same values for these.
+_SHARED_SETTINGS = ("protocol.", "frame.", "security.", "radio.sample_rate")
+
+
+class Stage:
+    def handle(self, event: object) -> list[object]:
+        outputs: list[object] = []
+        try:
+            for output in self._react(event):
+                outputs.append(output)  # One by one: what came before an error still counts.
+        except PeerError as error:
+            outputs.append(Counted(f"dropped: {error}"))
+        return outputs
+
+    def _react(self, event: object) -> Outputs:
+        raise NotImplementedError
+
+
+class Channel:
+    """One session's ordered messages to and from one peer.
+
+    After a loss nothing more is accepted. The session then stalls, and a new one replaces it.
+    """
+
+    def __init__(self, role: Role, peer: Role, session: int) -> None:
+        self._role, self._peer, self._session = role, peer, session
+        self._sent = self._received = 0
+
+    def send(self, body: Message) -> Envelope:
+        self._sent += 1
+        return envelope(self._role, self._peer, self._session, body, self._sent)
+
+    def accept(self, message: Envelope) -> None:
+        if message.session != self._session:
+            raise PeerError("message of another session")
+        if message.sequence <= self._received:
+            raise PeerError("replayed message")
+        if message.sequence > self._received + 1:
+            raise PeerError("message out of order")
+        self._received += 1
+
+
+def shared_settings(settings: Settings) -> dict[str, str]:
+    return {
+        key: str(value)[:400]
+        for key, value in flatten(settings).items()
+        if key.startswith(_SHARED_SETTINGS)
+    }

@@ -1,0 +1,188 @@
+"""What crosses the control plane. All of it counts as known to an eavesdropper."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta
+
+from relay_sdr.errors import PeerError
+from relay_sdr.keying.ledger import Ledger
+from relay_sdr.roles import End, Role
+
+MAX_MESSAGE_BYTES = 4 << 20
+
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+PoolId = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Beta = Annotated[float, Meta(gt=0, lt=1)]
+Text = Annotated[str, Meta(max_length=400)]
+Spans = list[tuple[Count, Count, Count]]
+
+
+class Body(msgspec.Struct, frozen=True, tag=True, forbid_unknown_fields=True):
+    pass
+
+
+class Hello(Body, frozen=True):
+    """An end node's heartbeat. The envelope has the latest session that it joined."""
+
+    in_session: bool
+    settings: dict[Text, Text]
+
+
+class Presence(Body, frozen=True):
+    """The relay's answer to a heartbeat."""
+
+    missing: list[End]
+    refusal: Text | None = None
+
+
+class Invite(Body, frozen=True):
+    """Opens a session. Whatever was in flight in earlier ones is void."""
+
+
+class Position(Body, frozen=True):
+    next_round: Count
+    buffer: Spans
+    confirmed_pool: PoolId
+
+
+class Start(Body, frozen=True):
+    buffer: Spans
+    """What the relay and this node both hold."""
+    confirmed_pool: PoolId
+    """The last pool whose keys B released."""
+
+
+class Header(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Describes the broadcast that ends a round."""
+
+    round: Count
+    probed_frame: Count
+    receiver: End
+    beta: Beta
+    message_key_bits: Count
+    pad_key_bits: Count
+    xor_bits: Count
+    buffer_bits: Count
+    """The receiver's buffer after this round."""
+    entropy_bits: Annotated[float, Meta(ge=0, le=1e6)]
+
+
+class Plan(Body, frozen=True):
+    """One frame of air time: probes for a new round, and the broadcast of an earlier one."""
+
+    frame: Count
+    beta: Beta | None
+    broadcast: Header | None
+
+
+class Kept(Body, frozen=True):
+    """Which of an end node's samples lie outside its guard band, one bit each."""
+
+    frame: Count
+    mask: bytes
+
+
+class Agreed(Body, frozen=True):
+    """Which samples both sides of the link kept."""
+
+    frame: Count
+    mask: bytes
+
+
+class Receipt(Body, frozen=True):
+    round: Count
+    holds_bits: bool
+
+
+class Outcome(Body, frozen=True):
+    round: Count
+    delivered: bool
+
+
+class PoolOffer(Body, frozen=True):
+    pool: PoolId
+    rounds: list[Count]
+
+
+class PoolAccept(Body, frozen=True):
+    rounds: list[Count]
+
+
+class ParityQuery(Body, frozen=True):
+    questions: bytes
+
+
+class ParityReply(Body, frozen=True):
+    answers: bytes
+
+
+class Reconciled(Body, frozen=True):
+    corrected_bits: Count
+
+
+class Confirm(Body, frozen=True):
+    ledger: Ledger
+    hash_seed: bytes
+    tag: bytes
+
+
+class Verdict(Body, frozen=True):
+    match: bool
+
+
+class Finish(Body, frozen=True):
+    """No more rounds will come."""
+
+
+class Done(Body, frozen=True):
+    pass
+
+
+class Goodbye(Body, frozen=True):
+    pass
+
+
+PoolMessage: TypeAlias = (
+    PoolOffer | PoolAccept | ParityQuery | ParityReply | Reconciled | Confirm | Verdict
+)
+"""Between A and B. The relay passes these on unchanged."""
+
+ConsensusMessage: TypeAlias = Kept | Agreed
+_SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
+Message: TypeAlias = _SessionMessage | Plan | Receipt | Outcome | ConsensusMessage | PoolMessage
+
+
+class Envelope(msgspec.Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+    version: Literal[1]
+    sender: Role
+    recipient: Role
+    session: Count
+    sequence: Count
+    body: Message
+
+
+def envelope(
+    sender: Role, recipient: Role, session: int, body: Message, sequence: int = 0
+) -> Envelope:
+    return Envelope(1, sender, recipient, session, sequence, body)
+
+
+_DECODER = msgspec.msgpack.Decoder(Envelope)
+
+
+def encode(message: Envelope) -> bytes:
+    return msgspec.msgpack.encode(message)
+
+
+def decode(data: bytes) -> Envelope:
+    """Raises PeerError, and nothing else, for bytes that are not a message of this version."""
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise PeerError("oversized message")
+    try:
+        return _DECODER.decode(data)
+    except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
+        other_version = str(error).startswith("Invalid enum value") and "`$[0]`" in str(error)
+        raise PeerError(
+            "message of another protocol version" if other_version else "malformed message"
+        ) from None

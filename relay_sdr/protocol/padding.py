@@ -1,0 +1,39 @@
+"""Each round's one-time pad. The relay and the broadcast's receiver run the same steps."""
+
+import math
+from collections.abc import MutableMapping
+
+import numpy as np
+
+from relay_sdr.arrays import Bits
+from relay_sdr.keying.pads import PadBuffer, Segment, XorLengths, xor_lengths
+from relay_sdr.randomness import Randomness
+from relay_sdr.settings.schema import ProtocolSettings
+
+
+class PadSupply:
+    """One link's buffer under one of the three schemes."""
+
+    def __init__(self, protocol: ProtocolSettings, segments: MutableMapping[int, Segment]) -> None:
+        self._protocol = protocol
+        self.buffer = PadBuffer(segments, protocol.buffer_bits)
+
+    def lengths(self, round_number: int, message_bits: int, pad_key_bits: int) -> XorLengths:
+        available: float = 0
+        if self._protocol.scheme == "optimal":
+            available = math.inf
+        elif self._protocol.scheme == "buffer" and round_number > self._protocol.switch_on:
+            available = len(self.buffer)
+        return xor_lengths(message_bits, pad_key_bits, available)
+
+    def spend(self, round_number: int, message_bits: int, pad_key: Bits) -> Bits:
+        """The pad, N_XOR bits long. The buffer gives up what is borrowed, or gains what is spare."""
+        lengths = self.lengths(round_number, message_bits, len(pad_key))
+        if self._protocol.scheme == "optimal":
+            borrowed = Randomness(round_number, "pre-shared pad").bits(lengths.borrowed)
+        else:
+            borrowed = self.buffer.pop(lengths.borrowed)
+        if self._protocol.scheme == "buffer":
+            spare = pad_key[lengths.sent :]
+            self.buffer.push(round_number, Segment(lengths.sent, spare.tobytes()))
+        return np.concatenate([pad_key[: lengths.sent], borrowed])

@@ -1,0 +1,101 @@
+"""What passes between the stages of one node. Much of it is secret, and none leaves the node."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relay_sdr.arrays import Bits, Complexes
+from relay_sdr.roles import End
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameSignal:
+    session: int
+    frame: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameOrder(FrameSignal):
+    """What to send and to listen for in one frame."""
+
+    ciphertext: Bits = field(repr=False, default_factory=lambda: np.zeros(0, np.uint8))
+    """The relay's broadcast."""
+    beta: float = 0.0
+    """0 if the frame has no probes."""
+    broadcast_beta: float = 0.0
+    expected_bits: int = 0
+    """Length of a broadcast for this node."""
+    start: int = 0
+    """The frame's first sample on this node's clock. The estimator fills it in."""
+    waveform: Complexes = field(repr=False, default_factory=lambda: np.zeros(0, np.complex64))
+    """The broadcast as a burst. The encoder fills it in."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimates(FrameSignal):
+    gains: Complexes = field(repr=False)
+    """One channel gain for each block; NaN where the block was lost."""
+    link: End
+    beta: float
+    noise: float
+    """Noise variance of one gain."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSignal(FrameSignal):
+    link: End
+    los: float = 0.0
+    snr_db: float = 0.0
+    probes: float = 0.0
+    """How many probes `los` and `snr_db` rest on."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decisions(LinkSignal):
+    values: Bits = field(repr=False)
+    """2L values: 0, 1, or 2 for a sample that is not to be used."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairwiseKey(LinkSignal):
+    bits: Bits = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BroadcastSamples(FrameSignal):
+    samples: Complexes = field(repr=False)
+    noise: float
+    """Noise variance of one sample."""
+    expected_bits: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoded(FrameSignal):
+    ciphertext: Bits = field(repr=False)
+    """Empty after an outage."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A piece of the received stream. `values` is valid only while it is being handled."""
+
+    values: Complexes = field(repr=False)
+    first: int
+    """The first one's number on this node's clock."""
+
+
+@dataclass(frozen=True)
+class RadioTime:
+    earliest_sample: int
+    """The first sample, on this node's clock, at which a burst ordered now can still start."""
+
+
+@dataclass(frozen=True)
+class Tick:
+    seconds: float
+    """A monotonic clock. Timeouts are the only thing that depends on it."""
+
+
+@dataclass(frozen=True)
+class StopRequest:
+    """Asks the relay to finish the rounds in flight and end the run."""

@@ -1,0 +1,108 @@
+"""The part of a node's state that outlives its process."""
+
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+
+import msgspec
+
+from relay_sdr.keying.amplification import Key
+from relay_sdr.keying.pads import Segment
+from relay_sdr.roles import ENDS, End
+
+Rows: TypeAlias = Mapping[tuple[str, int], bytes]
+"""Stored values by table name and row number."""
+
+Value = TypeVar("Value")
+
+
+class Share(msgspec.Struct, frozen=True, array_like=True):
+    """The bits that one delivered round gave both A and B."""
+
+    bits: bytes
+    """One byte for each bit."""
+    entropy_bits: float
+
+
+class Progress(msgspec.Struct):
+    session: int = 0
+    next_round: int = 1
+    confirmed_pool: int = 0
+
+
+@dataclass(frozen=True)
+class Commit:
+    """Must be on disk, as one transaction, before any later output of the machine takes effect."""
+
+    rows: Mapping[tuple[str, int], bytes | None] = field(repr=False)
+    """None deletes a row."""
+    released: Sequence[Key]
+
+
+class Store(Protocol):
+    def rows(self) -> Rows: ...
+
+    def save(self, commit: Commit) -> None: ...
+
+
+class Table(MutableMapping[int, Value], Generic[Value]):
+    """A dictionary that remembers which rows changed. It opens in the order of the row numbers."""
+
+    def __init__(self, name: str, kind: type[Value], rows: Rows) -> None:
+        self._name = name
+        self._changed: set[int] = set()
+        self._values: dict[int, Value] = {
+            number: msgspec.msgpack.decode(rows[table, number], type=kind)
+            for table, number in sorted(rows)
+            if table == name
+        }
+
+    def __getitem__(self, number: int) -> Value:
+        return self._values[number]
+
+    def __setitem__(self, number: int, value: Value) -> None:
+        self._values[number] = value
+        self._changed.add(number)
+
+    def __delitem__(self, number: int) -> None:
+        del self._values[number]
+        self._changed.add(number)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def popitem(self) -> tuple[int, Value]:
+        """The newest row, as a dict gives it. The inherited method would give the oldest."""
+        number, value = self._values.popitem()
+        self._changed.add(number)
+        return number, value
+
+    def take_changes(self) -> dict[tuple[str, int], bytes | None]:
+        changed, self._changed = self._changed, set()
+        return {
+            (self._name, number): msgspec.msgpack.encode(self[number]) if number in self else None
+            for number in changed
+        }
+
+
+class NodeState:
+    def __init__(self, rows: Rows) -> None:
+        self._progress = Table("progress", Progress, rows)
+        self.progress = self._progress.get(0, Progress())
+        self.pads: dict[End, Table[Segment]] = {
+            end: Table(f"pads-{end}", Segment, rows) for end in ENDS
+        }
+        self.shares = Table("shares", Share, rows)
+        self.unconfirmed = Table("unconfirmed", list[Key], rows)
+        """A's keys by pool, while it waits for B's verdict."""
+
+    def commit(self, released: Sequence[Key] = ()) -> Commit:
+        self._progress[0] = self.progress
+        tables: list[Table[Any]] = [self._progress, self.shares, self.unconfirmed]
+        rows: dict[tuple[str, int], bytes | None] = {}
+        for table in (*tables, *self.pads.values()):
+            rows |= table.take_changes()
+        return Commit(rows, released)

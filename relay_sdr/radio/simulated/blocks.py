@@ -1,0 +1,116 @@
+"""Stand-ins for `uhd.usrp_sink` and `uhd.usrp_source`, on the simulated air."""
+
+import itertools
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+import zmq
+
+from relay_sdr.arrays import Complexes
+from relay_sdr.blocks import tags
+from relay_sdr.blocks.air import STREAM_BUFFER_ITEMS
+from relay_sdr.blocks.base import Block, supervised
+from relay_sdr.errors import RunError
+from relay_sdr.phy.bursts import Bursts
+from relay_sdr.radio.simulated import wire
+from relay_sdr.radio.sockets import POLL_MILLISECONDS, connect, open_socket
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+
+class SimulatedSink(Block):
+    """Takes length-tagged bursts with `tx_time`, by the rules of gr-uhd's sink.
+
+    Samples outside a burst are dropped, and a burst with no time follows the one before it.
+    """
+
+    def __init__(self, role: Role, settings: Settings, address: str) -> None:
+        super().__init__(in_sig=[np.complex64])
+        self._role = role
+        self._clock = tags.SampleClock(settings.radio.sample_rate)
+        self._socket = open_socket(zmq.DEALER)
+        connect(self._socket, address)
+        self._held: Complexes = np.zeros(0, np.complex64)
+        self._open: deque[tuple[int, int, int, int]] = deque()  # item, length, start, quiet until
+        self._previous_end = 0
+
+    @supervised
+    def general_work(self, inputs: list[Complexes], _: Any) -> int:
+        count = len(inputs[0])
+        self._open += self._bursts_tagged_in(count)
+        samples = np.concatenate([self._held, inputs[0]])
+        end_item = self.nitems_read(0) + count
+        first_item = end_item - len(samples)
+        complete = []
+        while self._open and self._open[0][0] + self._open[0][1] <= end_item:
+            complete.append(self._open.popleft())
+        if complete:
+            groups = []
+            for length, group in itertools.groupby(complete, key=lambda burst: burst[1]):
+                items, _, starts, _ = np.array(list(group)).T
+                rows = (items - first_item)[:, np.newaxis] + np.arange(length)
+                groups.append(Bursts(starts, samples[rows]))
+            quiet_until = max(burst[3] for burst in complete)
+            self._socket.send_multipart(wire.pack_bursts(self._role, quiet_until, groups))
+        self._held = samples[self._open[0][0] - first_item :] if self._open else samples[:0]
+        self.consume(0, count)
+        return 0
+
+    def stop(self) -> bool:
+        self._socket.close()
+        return True
+
+    def _bursts_tagged_in(self, count: int) -> list[tuple[int, int, int, int]]:
+        def values(key: Any, read: Any) -> dict[int, int]:
+            try:
+                return {t.offset: read(t.value) for t in self.get_tags_in_window(0, 0, count, key)}
+            except (ValueError, RuntimeError, IndexError):
+                raise RunError(f"a {key} tag has a type that gr-uhd would refuse") from None
+
+        times = values(tags.TX_TIME, self._clock.from_time)
+        promises = values(tags.QUIET_UNTIL, self._clock.from_time)
+        bursts = []
+        for item, length in sorted(values(tags.LENGTH, pmt.to_long).items()):
+            start = times.get(item, self._previous_end)
+            self._previous_end = start + length
+            bursts.append((item, length, start, promises.get(item, 0)))
+        return bursts
+
+
+class SimulatedSource(Block):
+    """A continuous stream. As on a USRP, time tags come only at the start and after a gap."""
+
+    def __init__(self, role: Role, settings: Settings, address: str) -> None:
+        super().__init__(out_sig=[np.complex64])
+        self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
+        self.wake_every(0)
+        self._rate = settings.radio.sample_rate
+        self._clock = tags.SampleClock(self._rate)
+        self._socket = open_socket(zmq.DEALER)
+        connect(self._socket, address)
+        self._socket.send_multipart([wire.JOIN, role.encode()])
+        self._rest: Complexes = np.zeros(0, np.complex64)
+        self._expected: int | None = None
+
+    @supervised
+    def general_work(self, _: Any, outputs: list[Complexes]) -> int:
+        if not len(self._rest):
+            if not self._socket.poll(POLL_MILLISECONDS):
+                return 0
+            time, samples = self._socket.recv_multipart(copy=False)
+            first, self._rest = wire.unpack_time(time.bytes), wire.unpack_samples(samples.buffer)
+            if first != self._expected:
+                item = self.nitems_written(0)
+                self.add_item_tag(0, item, tags.RX_TIME, self._clock.to_time(first))
+                self.add_item_tag(0, item, tags.RX_RATE, pmt.from_double(self._rate))
+                self.add_item_tag(0, item, tags.RX_FREQ, pmt.from_double(0.0))
+            self._expected = first + len(self._rest)
+        count = min(len(self._rest), len(outputs[0]))
+        outputs[0][:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+    def stop(self) -> bool:
+        self._socket.close()
+        return True

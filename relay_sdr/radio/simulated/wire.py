@@ -1,0 +1,48 @@
+"""Between a simulated radio and the air: ZeroMQ multipart messages, little-endian throughout.
+
+A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on the radio's clock.
+
+    radio to air   "join", role                      the air sends its samples to this socket
+                   "send", role, quiet_until:i64, then for each group of bursts of one length:
+                           starts:i64[n], samples:c64[n * length]
+    air to radio   first:i64, samples:c64[]
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from relay_sdr.arrays import Complexes
+from relay_sdr.phy.bursts import Bursts
+from relay_sdr.roles import Role
+
+JOIN = b"join"
+SEND = b"send"
+
+
+def pack_time(sample: int) -> bytes:
+    return sample.to_bytes(8, "little", signed=True)
+
+
+def unpack_time(data: bytes) -> int:
+    return int.from_bytes(data, "little", signed=True)
+
+
+def pack_bursts(role: Role, quiet_until: int, groups: Sequence[Bursts]) -> list[bytes]:
+    parts = [SEND, role.encode(), pack_time(quiet_until)]
+    for starts, samples in groups:
+        parts += [starts.astype("<i8").tobytes(), samples.astype("<c8", copy=False).tobytes()]
+    return parts
+
+
+def unpack_bursts(parts: Sequence[bytes]) -> tuple[int, list[Bursts]]:
+    """From the parts that follow the role."""
+    groups = []
+    for times, samples in zip(parts[1::2], parts[2::2], strict=True):
+        starts = np.frombuffer(times, "<i8")
+        groups.append(Bursts(starts, unpack_samples(samples).reshape(len(starts), -1)))
+    return unpack_time(parts[0]), groups
+
+
+def unpack_samples(data: bytes | memoryview) -> Complexes:
+    return np.frombuffer(data, "<c8")

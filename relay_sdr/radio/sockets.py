@@ -1,0 +1,38 @@
+"""ZeroMQ sockets with this project's defaults and errors."""
+
+from typing import TypeAlias
+
+import zmq
+
+from relay_sdr.errors import InputError
+
+Socket: TypeAlias = "zmq.Socket[bytes]"
+
+POLL_MILLISECONDS = 50
+"""The longest that a block waits in `work`. Stopping a flowgraph cannot interrupt the wait."""
+
+
+def open_socket(kind: int) -> Socket:
+    socket: Socket = zmq.Context.instance().socket(kind)
+    socket.setsockopt(zmq.LINGER, 0)
+    return socket
+
+
+def bind(socket: Socket, address: str) -> None:
+    try:
+        socket.bind(address)
+    except zmq.ZMQError as error:
+        raise InputError(
+            f"cannot listen on {address}: {zmq.strerror(error.errno)}. "
+            "Give a free address such as tcp://127.0.0.1:5750."
+        ) from None
+
+
+def connect(socket: Socket, address: str) -> None:
+    try:
+        socket.connect(address)
+    except zmq.ZMQError as error:
+        raise InputError(
+            f"cannot connect to {address}: {zmq.strerror(error.errno)}. "
+            "Give an address such as tcp://127.0.0.1:5750."
+        ) from None

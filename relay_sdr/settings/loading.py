@@ -1,0 +1,130 @@
+"""Settings from a TOML file and KEY=VALUE overrides, and back to TOML."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from relay_sdr import __version__
+from relay_sdr.errors import InputError
+from relay_sdr.files import data_folder, read_text
+from relay_sdr.settings.catalogue import find_setting
+from relay_sdr.settings.schema import Settings
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+
+
+def scenario_names() -> list[str]:
+    return sorted(path.stem for path in data_folder("loopback").glob("*.toml"))
+
+
+def load_settings(
+    scenario: str | Path = "reference", overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """Read a TOML file, or a shipped scenario by name. `overrides` has dotted keys, and wins."""
+    path = _locate(scenario)
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        settings = with_overrides(Settings(), _values_in(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return with_overrides(settings, overrides or {})
+
+
+def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    values = flatten(settings)
+    if "channel.los" in overrides:
+        # Otherwise a file's value for one link would silently outrank the override.
+        values |= {"channel.los_a": None, "channel.los_b": None}
+    values |= {key: find_setting(key).check(value) for key, value in overrides.items()}
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in values.items():
+        section, name = key.split(".")
+        sections.setdefault(section, {})[name] = value
+    return msgspec.convert(msgspec.to_builtins(sections), Settings)
+
+
+def flatten(settings: Settings) -> dict[str, Any]:
+    """Every setting under its dotted key."""
+    return _dotted(msgspec.to_builtins(settings))
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE strings as typed on a command line. Text needs no quotes."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(
+                f"--set {assignment!r:.80} has no value. Write KEY=VALUE, as in channel.los=0.5."
+            )
+        overrides[key] = text if find_setting(key).takes_text else parse_value(text)
+    return overrides
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, a number such as `.5` that TOML would refuse, or else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def to_toml(settings: Settings) -> str:
+    """A file from which `load_settings` gives the same settings."""
+    header = {"format": FORMAT_VERSION, "version": __version__}
+    return tomli_w.dumps(header | _without_unset(msgspec.to_builtins(settings)))
+
+
+def _locate(scenario: str | Path) -> Path:
+    path = Path(scenario)
+    name = str(scenario).removesuffix(".toml")
+    try:
+        # A folder called `reference`, such as a run's, must not hide the scenario.
+        if name in scenario_names() and not path.is_file():
+            return data_folder("loopback") / f"{name}.toml"
+        if path.exists():
+            return path
+    except (OSError, ValueError):
+        pass
+    raise InputError(
+        f"no file or scenario {str(scenario)!r}. "
+        f"Give a TOML file, or one of: {', '.join(scenario_names())}."
+    )
+
+
+def _values_in(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}. Correct the file.") from None
+    document.pop("version", None)
+    if (found := document.pop("format", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"format {found!r:.20} is unknown to this version. Upgrade relay-sdr.")
+    return _dotted(document)
+
+
+def _dotted(document: Mapping[str, Any]) -> dict[str, Any]:
+    values = {}
+    for section, content in document.items():
+        if isinstance(content, dict):
+            values |= {f"{section}.{name}": value for name, value in content.items()}
+        else:
+            values[section] = content
+    return values
+
+
+def _without_unset(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_unset(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_without_unset(item) for item in value]
+    return value

@@ -1,0 +1,146 @@
+"""The settings. docs/settings.md is generated from this file."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from relay_sdr.roles import End
+
+MAX_BLOCKS = 2000
+MAX_BUFFER_BITS = 1 << 18
+MAX_POOL_BITS = 1 << 16
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Decibels = Annotated[float, Meta(ge=-40, le=80)]
+
+
+def _doc(text: str) -> Meta:
+    return Meta(description=text)
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class RunSettings(Section, frozen=True):
+    rounds: Annotated[int, Meta(ge=1, le=10**9), _doc("Rounds to run.")] = 1000
+    seed: Annotated[
+        Annotated[int, Meta(ge=0, le=2**63 - 1)] | None,
+        _doc("Makes the run reproducible, and so marks its keys as not secret."),
+    ] = None
+
+
+class ChannelSettings(Section, frozen=True):
+    snr_db: Annotated[Decibels, _doc("ρ: the power budget over the noise power, in dB.")] = 20.0
+    los: Annotated[Share, _doc("c: the line-of-sight share of each link's power.")] = 0.2
+    los_a: Annotated[Share | None, _doc("c for the link between A and the relay alone.")] = None
+    los_b: Annotated[Share | None, _doc("c for the link between B and the relay alone.")] = None
+
+    def los_of(self, link: End) -> float:
+        own = self.los_a if link == "a" else self.los_b
+        return self.los if own is None else own
+
+
+class ProtocolSettings(Section, frozen=True):
+    blocks: Annotated[
+        int,
+        Meta(ge=16, le=MAX_BLOCKS),
+        _doc("L: coherence blocks probed in a round, and symbols in its broadcast."),
+    ] = 100
+    mismatch: Annotated[
+        float, Meta(ge=1e-9, le=0.2), _doc("ε: the share of pairwise key bits that may differ.")
+    ] = 1e-3
+    beta: Annotated[
+        Annotated[float, Meta(gt=0, lt=1)], _doc("β: the share of the power spent on probing.")
+    ] = 0.6
+    scheme: Annotated[
+        Literal["buffer", "min", "optimal"],
+        _doc(
+            "`buffer` saves unused pad bits and `min` discards them. `optimal` is a bound for "
+            "simulations: it borrows from an endless pre-shared pad."
+        ),
+    ] = "buffer"
+    switch_on: Annotated[
+        int, Meta(ge=0, le=10**9), _doc("The last round in which the buffer only grows.")
+    ] = 0
+    buffer_bits: Annotated[
+        int,
+        Meta(ge=0, le=MAX_BUFFER_BITS),
+        _doc("The buffer's capacity. A full buffer drops its oldest bits."),
+    ] = 65536
+    rounds_ahead: Annotated[
+        int,
+        Meta(ge=3, le=32),
+        _doc("Rounds probed while an earlier one is still being agreed on the control plane."),
+    ] = 3
+
+
+class FrameSettings(Section, frozen=True):
+    block_seconds: Annotated[
+        float, Meta(ge=1e-5, le=1), _doc("Length of a coherence block, in seconds.")
+    ] = 1e-3
+    padding_seconds: Annotated[
+        float,
+        Meta(ge=0, le=0.1),
+        _doc("Zeros that open each burst while the transmitter settles, in seconds."),
+    ] = 32e-6
+    probe_samples: Annotated[
+        int, Meta(ge=32, le=16384, multiple_of=4), _doc("Length of a probe's matched filter.")
+    ] = 64
+    margin_samples: Annotated[
+        int,
+        Meta(ge=8, le=4096),
+        _doc("Cyclic extension on each side of a probe or broadcast. Absorbs timing error."),
+    ] = 16
+
+
+class RadioSettings(Section, frozen=True):
+    sample_rate: Annotated[float, Meta(ge=1e4, le=1e8), _doc("Samples per second.")] = 1e6
+
+
+class SecuritySettings(Section, frozen=True):
+    pool_bits: Annotated[
+        int,
+        Meta(ge=1024, le=MAX_POOL_BITS),
+        _doc("Shared bits that A and B gather before they distil keys from them."),
+    ] = 16384
+    level_bits: Annotated[
+        int,
+        Meta(ge=32, le=256),
+        _doc("s: the confirmation tag has s bits, and the leftover-hash margin 2s."),
+    ] = 64
+
+
+class ControlSettings(Section, frozen=True):
+    address: Annotated[
+        str | None,
+        _doc("The relay's ZeroMQ address. Unset, a local run uses a socket in a private folder."),
+    ] = None
+    stall_seconds: Annotated[
+        float,
+        Meta(ge=0.1, le=3600),
+        _doc("Seconds without progress after which the nodes resynchronise."),
+    ] = 15.0
+    wait_seconds: Annotated[
+        float,
+        Meta(ge=0.1, le=1e7),
+        _doc("Seconds without progress after which a node stops and names who is missing."),
+    ] = 300.0
+
+
+class Settings(Section, frozen=True):
+    run: RunSettings = field(default_factory=RunSettings)
+    channel: ChannelSettings = field(default_factory=ChannelSettings)
+    protocol: ProtocolSettings = field(default_factory=ProtocolSettings)
+    frame: FrameSettings = field(default_factory=FrameSettings)
+    radio: RadioSettings = field(default_factory=RadioSettings)
+    security: SecuritySettings = field(default_factory=SecuritySettings)
+    control: ControlSettings = field(default_factory=ControlSettings)
+
+    def reasons_not_secret(self) -> tuple[str, ...]:
+        """Why the keys of a run with these settings must protect nothing. Empty if they may."""
+        reasons = {
+            "the run was seeded": self.run.seed is not None,
+            "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
+        }
+        return tuple(reason for reason, applies in reasons.items() if applies)

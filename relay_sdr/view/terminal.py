@@ -1,0 +1,84 @@
+"""A run's progress and summary in a terminal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+from relay_sdr.experiment.launcher import Observer
+from relay_sdr.experiment.tally import Tally
+from relay_sdr.protocol.reports import Notice
+
+_FIGURES = (
+    ("N_AR, bits per round", "mean_n_ar", ".2f"),
+    ("N_BR, bits per round", "mean_n_br", ".2f"),
+    ("N_XOR, bits per round", "mean_n_xor", ".2f"),
+    ("Pairwise mismatch", "mismatch", ".2e"),
+    ("Broadcast outage", "outage_rate", ".2%"),
+)
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    """Prints users' text, such as a path with brackets, as it is and on one line."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def progress_bar(*extra_columns: progress.ProgressColumn) -> progress.Progress:
+    """On stderr, and only in a terminal."""
+    console = plain_console(stderr=True)
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        *extra_columns,
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+
+
+@contextmanager
+def run_progress(rounds: int) -> Iterator[Observer]:
+    with progress_bar(progress.TextColumn("{task.fields[keys]} keys")) as bar:
+        task = bar.add_task("Rounds", total=rounds, keys=0)
+
+        def observe(tally: Tally, item: object) -> None:
+            if isinstance(item, Notice):
+                bar.console.print(item.text)
+            done = tally.last_round.round if tally.last_round else 0
+            bar.update(task, completed=done, keys=tally.keys)
+
+        yield observe
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    console = plain_console()
+    bound = " (a bound: its pad is endless and pre-shared)" if summary["is_bound"] else ""
+    stopped = "Stopped early. " if summary["status"] == "interrupted" else ""
+    console.print(
+        f"{stopped}{summary['rounds']:,} rounds, {summary['scheme']} scheme{bound}: "
+        f"{summary['air_seconds']:.1f} s of air in {summary['wall_seconds']:.1f} s"
+    )
+    table = Table("", "Measured", "Theory", box=box.SIMPLE_HEAD, pad_edge=False)
+    table.columns[1].justify = table.columns[2].justify = "right"
+    for label, key, style in _FIGURES:
+        values = (summary[key], summary["theory"].get(key))
+        table.add_row(label, *("-" if value is None else format(value, style) for value in values))
+    console.print(table)
+    for fault, count in summary["faults"].items():
+        console.print(f"{fault}: {count:,}", style="yellow")
+    if summary["keys"]:
+        console.print(
+            f"A and B hold {summary['keys']:,} identical 256-bit keys, "
+            f"{summary['key_share']:.0%} of the {summary['delivered_bits']:,} bits delivered.",
+            style="bold green",
+        )
+        if summary["not_secret"]:
+            console.print(f"NOT SECRET: {'; '.join(summary['not_secret'])}.", style="yellow")
+    else:
+        console.print(f"No keys: {summary['no_key_reason']}.", style="bold yellow")
+    console.print(f"Results are in {summary['folder']}")
