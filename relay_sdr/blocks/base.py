@@ -14,6 +14,9 @@ from relay_sdr.protocol.machine import Stage
 
 WORK_DONE = -1
 
+# At its default level GNU Radio logs every buffer that is resized.
+gr.logging().set_default_level(gr.log_levels.warn)
+
 _log = logging.getLogger(__name__)
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -28,7 +31,7 @@ def supervised(method: Method) -> Method:
                 return method(self, *arguments)
             except RelaySdrError as error:
                 self.failure = str(error)
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001
                 _log.exception("block %s failed", self.title)
                 self.failure = f"{type(error).__name__}: {error}"
         return WORK_DONE

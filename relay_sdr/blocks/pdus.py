@@ -62,8 +62,9 @@ def to_pdu(item: object) -> Any:
         name = "Envelope" if isinstance(item, messages.Envelope) else "Report"
         data = msgspec.msgpack.encode(item)
         return pmt.cons(_metadata(name), pmt.init_u8vector(len(data), list(data)))
-    metadata, vector = _metadata(type(item).__name__), pmt.make_u8vector(0, 0)
-    for name, key, (encode, _) in _layout(type(item)):
+    kind: Any = type(item)
+    metadata, vector = _metadata(kind.__name__), pmt.make_u8vector(0, 0)
+    for name, key, (encode, _) in _layout(kind):
         value = encode(getattr(item, name))
         if key is None:
             vector = value

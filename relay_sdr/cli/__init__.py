@@ -1,9 +1,8 @@
 """The relay-sdr command. Each command imports what it needs when it runs, to start quickly."""
 
-import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,9 +10,11 @@ from relay_sdr import __version__
 from relay_sdr.cli import keys, run
 from relay_sdr.errors import InputError, RelaySdrError
 
+# Typer exports only this subclass, and its versions keep the base in different modules.
+_UsageError: Any = typer.BadParameter.__base__
+
 _app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,  # They would print local variables, and so keys.
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -44,13 +45,17 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 the run failed, 2 bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        _app(args=arguments, prog_name="relay-sdr")
-    except SystemExit as leaving:
-        return leaving.code if isinstance(leaving.code, int) else 1
+        return _app(args=words, prog_name="relay-sdr", standalone_mode=False) or 0
+    except _UsageError as error:
+        return _complain(f"{error.format_message().rstrip('.')}. See --help.", 2)
     except RelaySdrError as error:
-        print(f"relay-sdr: {' '.join(str(error).splitlines())}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+        return _complain(str(error), 2 if isinstance(error, InputError) else 1)
+    except (typer.Abort, KeyboardInterrupt):
+        return _complain("interrupted", 130)
+
+
+def _complain(message: str, status: int) -> int:
+    print(f"relay-sdr: {' '.join(message.splitlines())}", file=sys.stderr)
+    return status

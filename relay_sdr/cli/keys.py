@@ -21,7 +21,9 @@ def keys(
         for key in store:
             marks.add(key.not_secret)
             if as_json:
-                listed.append({"id": key.id, "hex": key.material.hex(), "not_secret": key.not_secret})
+                listed.append(
+                    {"id": key.id, "hex": key.material.hex(), "not_secret": key.not_secret}
+                )
             else:
                 print(key.id, key.material.hex())
     if as_json:

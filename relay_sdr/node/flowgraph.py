@@ -35,7 +35,10 @@ class NodeFlowgraph(gr.top_block):
             self.msg_connect(estimator, "frames", modem, "in")
             self.msg_connect(modem, "out", prober, "frames")
         else:
-            machine, modem = blocks.KeyPool(role, settings, store), blocks.BroadcastDecoder(settings)
+            machine, modem = (
+                blocks.KeyPool(role, settings, store),
+                blocks.BroadcastDecoder(settings),
+            )
             self.msg_connect(estimator, "frames", prober, "frames")
             self.msg_connect(estimator, "broadcast", modem, "broadcast")
             self.msg_connect(modem, "decoded", machine, "decoded")

@@ -34,7 +34,9 @@ class Database:
     def __init__(self, folder: Path, new_for: Role | None = None) -> None:
         self.path = folder / DATABASE_NAME
         if not new_for and not self.path.is_file():
-            raise InputError(f"{folder} holds no {DATABASE_NAME}. Give a node's folder, as in RUN/a.")
+            raise InputError(
+                f"{folder} holds no {DATABASE_NAME}. Give a node's folder, as in RUN/a."
+            )
         with self.errors():
             if new_for:
                 os.close(os.open(self.path, os.O_CREAT | os.O_RDWR, 0o600))

@@ -27,7 +27,7 @@ class PadSupply:
         return xor_lengths(message_bits, pad_key_bits, available)
 
     def spend(self, round_number: int, message_bits: int, pad_key: Bits) -> Bits:
-        """The pad, N_XOR bits long. The buffer gives up what is borrowed, or gains what is spare."""
+        """The pad, N_XOR bits long. The buffer lends a shortfall, or gains what is spare."""
         lengths = self.lengths(round_number, message_bits, len(pad_key))
         if self._protocol.scheme == "optimal":
             borrowed = Randomness(round_number, "pre-shared pad").bits(lengths.borrowed)

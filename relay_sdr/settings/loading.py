@@ -113,7 +113,7 @@ def _values_in(text: str) -> dict[str, Any]:
 
 
 def _dotted(document: Mapping[str, Any]) -> dict[str, Any]:
-    values = {}
+    values: dict[str, Any] = {}
     for section, content in document.items():
         if isinstance(content, dict):
             values |= {f"{section}.{name}": value for name, value in content.items()}

@@ -1,15 +1,15 @@
 """The medium: bursts in, three continuous noisy streams out. No sockets and no clocks."""
 
-import math
 from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
-from relay_sdr.arrays import Complexes
+from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.phy.bursts import Bursts
 from relay_sdr.phy.fading import Scatter, rician
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.radio.simulated.noise import complex_noise
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS, ROLES, End, Role
 from relay_sdr.settings import Settings
@@ -36,7 +36,9 @@ class Air:
         self._layout = layout = FrameLayout.of(settings)
         seed = settings.run.seed
         self._scatter = {link: Scatter(Randomness(seed, f"fading/{link}{stream}")) for link in ENDS}
-        self._noise = {role: Randomness(seed, f"noise/{role}{stream}").generator() for role in ROLES}
+        self._noise = {
+            role: Randomness(seed, f"noise/{role}{stream}").generator() for role in ROLES
+        }
         self.step_samples = min(layout.frame_samples, _MAX_STEP_SAMPLES)
         self.now = layout.frame_samples
         self._queued: dict[Role, deque[Bursts]] = {role: deque() for role in ROLES}
@@ -64,7 +66,8 @@ class Air:
 
     def _due(self, sender: Role, end: int) -> Iterator[Bursts]:
         """The bursts that start before `end`, regrouped by length alone."""
-        queue, due = self._queued[sender], {}
+        queue = self._queued[sender]
+        due: dict[int, list[tuple[Ints, Complexes]]] = {}
         while queue and queue[0].starts[0] < end:
             starts, samples = queue.popleft()
             count = int(np.searchsorted(starts, end))
@@ -85,9 +88,7 @@ class Air:
 
     def _mix(self, listener: Role, arrivals: list[Bursts]) -> Complexes:
         variance = self._layout.unit_energy / 10 ** (self.channel.snr_db / 10)
-        noise = self._noise[listener].standard_normal(2 * self.step_samples, np.float32)
-        noise *= np.float32(math.sqrt(variance / 2))
-        stream = noise.view(np.complex64)
+        stream = complex_noise(self._noise[listener], self.step_samples, variance)
         for starts, samples in arrivals:
             offsets, length = starts - self.now, samples.shape[1]
             whole = offsets + length <= len(stream)

@@ -90,7 +90,7 @@ class SimulatedSource(Block):
         self._clock = tags.SampleClock(self._rate)
         self._socket = open_socket(zmq.DEALER)
         connect(self._socket, address)
-        self._socket.send_multipart([wire.JOIN, role.encode()])
+        self._socket.send_multipart(wire.pack_join(role))
         self._rest: Complexes = np.zeros(0, np.complex64)
         self._expected: int | None = None
 

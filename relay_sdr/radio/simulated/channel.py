@@ -34,6 +34,7 @@ class SimulatedChannel(Block):
         self._socket = open_socket(zmq.ROUTER)
         bind(self._socket, address)
         self._listeners: dict[Role, bytes] = {}
+        self._boots: dict[Role, bytes] = {}
         self._known_until = dict.fromkeys(ROLES, self._air.now)
 
     @supervised
@@ -54,14 +55,18 @@ class SimulatedChannel(Block):
         return True
 
     def _may_step(self) -> bool:
-        return min(self._known_until.values()) >= self._air.now + self._air.step_samples
+        end = self._air.now + self._air.step_samples
+        return len(self._listeners) == len(ROLES) and min(self._known_until.values()) >= end
 
     def _read(self, parts: list[bytes]) -> None:
-        identity, kind, name, *rest = parts
+        identity, kind, name, boot, *rest = parts
         role, air = _ROLE_BY_NAME[name], self._air
-        if kind == wire.JOIN:
-            self._listeners[role], self._known_until[role] = identity, air.now
+        if self._boots.get(role) != boot:
+            self._boots[role], self._known_until[role] = boot, air.now
+            self._listeners.pop(role, None)
             air.silence(role)
+        if kind == wire.JOIN:
+            self._listeners[role] = identity
             # Time stands still until this radio transmits, and to do that it must know the time.
             self._deliver(role, air.now - 1, np.zeros(1, np.complex64))
             return

@@ -2,12 +2,15 @@
 
 A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on the radio's clock.
 
-    radio to air   "join", role                      the air sends its samples to this socket
-                   "send", role, quiet_until:i64, then for each group of bursts of one length:
+    radio to air   "join", role, boot                the air sends its samples to this socket
+                   "send", role, boot, quiet_until:i64, then for each group of one length:
                            starts:i64[n], samples:c64[n * length]
     air to radio   first:i64, samples:c64[]
+
+`boot` is any bytes that change when the radio restarts. The air then drops its queued bursts.
 """
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +21,11 @@ from relay_sdr.roles import Role
 
 JOIN = b"join"
 SEND = b"send"
+_BOOT = os.urandom(8)
+
+
+def pack_join(role: Role) -> list[bytes]:
+    return [JOIN, role.encode(), _BOOT]
 
 
 def pack_time(sample: int) -> bytes:
@@ -29,14 +37,14 @@ def unpack_time(data: bytes) -> int:
 
 
 def pack_bursts(role: Role, quiet_until: int, groups: Sequence[Bursts]) -> list[bytes]:
-    parts = [SEND, role.encode(), pack_time(quiet_until)]
+    parts = [SEND, role.encode(), _BOOT, pack_time(quiet_until)]
     for starts, samples in groups:
         parts += [starts.astype("<i8").tobytes(), samples.astype("<c8", copy=False).tobytes()]
     return parts
 
 
 def unpack_bursts(parts: Sequence[bytes]) -> tuple[int, list[Bursts]]:
-    """From the parts that follow the role."""
+    """From the parts that follow `boot`."""
     groups = []
     for times, samples in zip(parts[1::2], parts[2::2], strict=True):
         starts = np.frombuffer(times, "<i8")

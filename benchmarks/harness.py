@@ -1,0 +1,72 @@
+"""What the benchmarks share."""
+
+import csv
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+COMMAND = [sys.executable, "-m", "relay_sdr"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.value <= self.most
+
+    def __str__(self) -> str:
+        limits = [(">=", self.least), ("<=", self.most)]
+        target = ", ".join(f"{sign} {limit:.5g}" for sign, limit in limits if math.isfinite(limit))
+        return f"{self.name:<64} {self.value:>10.5g}  {target}{'' if self.met else '  MISSED'}"
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict[str, Any]
+    rounds: list[dict[str, str]]
+    seconds: float
+    """From starting the command to its exit."""
+    peak_megabytes: float
+    """Resident memory of the largest process."""
+
+    @property
+    def secret_bits_per_round(self) -> float:
+        return self.summary["secret_bits"] / self.summary["rounds"]
+
+
+def run(scenario: str = "reference", rounds: int = 2000, seed: int = 1, **settings: object) -> Run:
+    """`relay-sdr run`. A keyword such as `channel__los` sets `channel.los`."""
+    overrides = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        options = [scenario, f"--rounds={rounds}", f"--seed={seed}", f"--out={folder}", *overrides]
+        began, peak = time.monotonic(), 0
+        launcher = psutil.Popen([*COMMAND, "run", *options], stdout=subprocess.DEVNULL)
+        while launcher.poll() is None:
+            peak = max(peak, _largest_process(launcher))
+            time.sleep(0.2)
+        seconds = time.monotonic() - began
+        if launcher.returncode:
+            raise SystemExit(f"relay-sdr run {' '.join(options)} failed")
+        with Path(folder, "rounds.csv").open() as file:
+            rows = list(csv.DictReader(file))
+        return Run(json.loads(Path(folder, "summary.json").read_text()), rows, seconds, peak / 1e6)
+
+
+def _largest_process(launcher: psutil.Process) -> int:
+    try:
+        return max(process.memory_info().rss for process in (launcher, *launcher.children()))
+    except psutil.NoSuchProcess:
+        return 0
