@@ -50,6 +50,7 @@ class Block(gr.basic_block):
         self.failure: str | None = None
         super().__init__(name=self.title, in_sig=in_sig, out_sig=out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._post = self.message_port_pub  # Each lookup through the gateway is slow.
         self._ports = {name: pmt.intern(name) for name in self.OUTPUTS.values()}
         for port in self._ports.values():
             self.message_port_register_out(port)
@@ -66,7 +67,7 @@ class Block(gr.basic_block):
 
     def publish(self, items: Iterable[object]) -> None:
         for item in items:
-            self.message_port_pub(self._ports[self.port_for(item)], to_pdu(item))
+            self._post(self._ports[self.port_for(item)], to_pdu(item))
 
     def port_for(self, item: object) -> str:
         return next(name for kind, name in self.OUTPUTS.items() if isinstance(item, kind))

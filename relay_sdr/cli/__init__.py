@@ -1,5 +1,10 @@
-"""The relay-sdr command. Each command imports what it needs when it runs, to start quickly."""
+"""The relay-sdr command. Each module here lists its subcommands in COMMANDS.
 
+A command imports what it needs when it runs, so that the others start quickly.
+"""
+
+import importlib
+import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -7,7 +12,6 @@ from typing import Annotated, Any
 import typer
 
 from relay_sdr import __version__
-from relay_sdr.cli import keys, run
 from relay_sdr.errors import InputError, RelaySdrError
 
 # Typer exports only this subclass, and its versions keep the base in different modules.
@@ -19,12 +23,9 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    run.run,
-    keys.keys,
-    run.settings,
-):
-    _app.command()(_command)
+for _module in pkgutil.iter_modules(__path__):
+    for _command in getattr(importlib.import_module(f"{__name__}.{_module.name}"), "COMMANDS", ()):
+        _app.command()(_command)
 
 
 def _print_version(wanted: bool) -> None:

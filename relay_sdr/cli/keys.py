@@ -30,3 +30,6 @@ def keys(
         options.print_json({"keys": listed})
     for mark in sorted(filter(None, marks)):
         print(f"NOT SECRET: {mark}.", file=sys.stderr)
+
+
+COMMANDS = (keys,)

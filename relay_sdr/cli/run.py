@@ -49,3 +49,6 @@ def settings() -> None:
             default = default.lower()
         print(f"| `{key}` | {default} | {setting.allowed} | {setting.description} |")
     print(f"\nScenarios: {', '.join(f'`{name}`' for name in scenario_names())}")
+
+
+COMMANDS = (run, settings)

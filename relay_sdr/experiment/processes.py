@@ -19,8 +19,15 @@ from relay_sdr.roles import NAMES
 
 _FROZEN_SECONDS = 30.0
 _WAIT_SECONDS = 0.1
-# The arrays are small, so BLAS threads would only compete with the other processes.
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+_TUNING = {
+    # The arrays are small, so BLAS threads would only compete with the other processes.
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Keep each frame's memory for the next, instead of faulting it in again.
+    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(16 << 20),
+}
 
 
 @dataclass
@@ -62,7 +69,7 @@ class Workers:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | _TUNING,
                 process_group=0,
             )
         self._running[job.part] = _Worker(job, process, ours)

@@ -1,5 +1,6 @@
 """One process of a local run: a node or the air. The launcher talks to it through a pipe."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -94,6 +95,9 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The launcher decides how to stop.
+    # A woken thread then waits its turn, instead of preempting the one that holds the GIL.
+    with contextlib.suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     connection = Connection(int(sys.argv[2]))
     job, launcher = connection.recv(), _Launcher(connection)
     try:

@@ -1,5 +1,6 @@
 """Running a flowgraph so that a dead block ends it instead of hanging it."""
 
+import gc
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,6 +12,7 @@ _CHECK_SECONDS = 0.05
 
 def supervise(top_block: Any, blocks: Iterable[Any], is_done: Callable[[], bool]) -> None:
     """Run until `is_done`. Raises RunError, naming the block, if one of `blocks` fails."""
+    gc.freeze()  # Full collections would otherwise walk every imported module.
     top_block.start()
     try:
         while not is_done():

@@ -8,6 +8,7 @@ from relay_sdr.protocol.messages import Envelope, Message, envelope
 from relay_sdr.protocol.reports import Counted
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings, flatten
+from relay_sdr.settings.loading import PATH_SETTINGS
 
 Outputs: TypeAlias = Iterator[object]
 """Envelopes to send, signals for the next stage, reports and commits. Their order matters."""
@@ -58,5 +59,5 @@ def shared_settings(settings: Settings) -> dict[str, str]:
     return {
         key: str(value)[:400]
         for key, value in flatten(settings).items()
-        if key.startswith(_SHARED_SETTINGS)
+        if key.startswith(_SHARED_SETTINGS) and key not in PATH_SETTINGS
     }

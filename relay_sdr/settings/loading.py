@@ -16,6 +16,7 @@ from relay_sdr.settings.schema import Settings
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
+PATH_SETTINGS = ("protocol.beta_table",)
 
 
 def scenario_names() -> list[str]:
@@ -29,7 +30,7 @@ def load_settings(
     path = _locate(scenario)
     text = read_text(path, MAX_FILE_BYTES)
     try:
-        settings = with_overrides(Settings(), _values_in(text))
+        settings = with_overrides(Settings(), _beside(path, _values_in(text)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return with_overrides(settings, overrides or {})
@@ -41,6 +42,7 @@ def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings
         # Otherwise a file's value for one link would silently outrank the override.
         values |= {"channel.los_a": None, "channel.los_b": None}
     values |= {key: find_setting(key).check(value) for key, value in overrides.items()}
+    values |= {key: str(Path(values[key]).absolute()) for key in PATH_SETTINGS if values[key]}
     sections: dict[str, dict[str, Any]] = {}
     for key, value in values.items():
         section, name = key.split(".")
@@ -99,6 +101,15 @@ def _locate(scenario: str | Path) -> Path:
         f"no file or scenario {str(scenario)!r}. "
         f"Give a TOML file, or one of: {', '.join(scenario_names())}."
     )
+
+
+def _beside(file: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """A relative path in a file starts from that file's folder."""
+    return values | {
+        key: str(file.parent.absolute() / values[key])
+        for key in PATH_SETTINGS
+        if isinstance(values.get(key), str)
+    }
 
 
 def _values_in(text: str) -> dict[str, Any]:

@@ -1,130 +1,121 @@
-"""The settings. docs/settings.md is generated from this file."""
+"""The settings. docs/settings.md is generated from these classes."""
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, field
 
-from relay_sdr.roles import End
+from relay_sdr.settings.base import Section, Seed, doc
+from relay_sdr.settings.radio import RadioSettings
+from relay_sdr.settings.simulation import ChannelSettings
 
 MAX_BLOCKS = 2000
 MAX_BUFFER_BITS = 1 << 18
 MAX_POOL_BITS = 1 << 16
 
-Share = Annotated[float, Meta(ge=0, le=1)]
-Decibels = Annotated[float, Meta(ge=-40, le=80)]
-
-
-def _doc(text: str) -> Meta:
-    return Meta(description=text)
-
-
-class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    pass
-
 
 class RunSettings(Section, frozen=True):
-    rounds: Annotated[int, Meta(ge=1, le=10**9), _doc("Rounds to run.")] = 1000
+    rounds: Annotated[int, Meta(ge=1, le=10**9), doc("Rounds to run.")] = 1000
     seed: Annotated[
-        Annotated[int, Meta(ge=0, le=2**63 - 1)] | None,
-        _doc("Makes the run reproducible, and so marks its keys as not secret."),
+        Seed | None,
+        doc("Makes the run reproducible, and so marks its keys as not secret."),
     ] = None
-
-
-class ChannelSettings(Section, frozen=True):
-    snr_db: Annotated[Decibels, _doc("ρ: the power budget over the noise power, in dB.")] = 20.0
-    los: Annotated[Share, _doc("c: the line-of-sight share of each link's power.")] = 0.2
-    los_a: Annotated[Share | None, _doc("c for the link between A and the relay alone.")] = None
-    los_b: Annotated[Share | None, _doc("c for the link between B and the relay alone.")] = None
-
-    def los_of(self, link: End) -> float:
-        own = self.los_a if link == "a" else self.los_b
-        return self.los if own is None else own
 
 
 class ProtocolSettings(Section, frozen=True):
     blocks: Annotated[
         int,
         Meta(ge=16, le=MAX_BLOCKS),
-        _doc("L: coherence blocks probed in a round, and symbols in its broadcast."),
+        doc("L: coherence blocks probed in a round, and symbols in its broadcast."),
     ] = 100
     mismatch: Annotated[
-        float, Meta(ge=1e-9, le=0.2), _doc("ε: the share of pairwise key bits that may differ.")
+        float, Meta(ge=1e-9, le=0.2), doc("ε: the share of pairwise key bits that may differ.")
     ] = 1e-3
     beta: Annotated[
-        Annotated[float, Meta(gt=0, lt=1)], _doc("β: the share of the power spent on probing.")
+        Annotated[float, Meta(gt=0, lt=1)] | Literal["auto"],
+        doc("β: the share of the power spent on probing. `auto` takes it from the lookup table."),
     ] = 0.6
+    objective: Annotated[
+        Literal["throughput", "key-rate"],
+        doc("What the table's β maximises: delivered bits, or key bits under `max_outage`."),
+    ] = "throughput"
+    max_outage: Annotated[
+        float, Meta(ge=1e-6, le=0.5), doc("η: the outage that the `key-rate` objective allows.")
+    ] = 0.01
+    beta_table: Annotated[
+        str | None, doc("A CSV file that replaces the computed table. Only the relay reads it.")
+    ] = None
+    receiver: Annotated[
+        Literal["auto", "a", "b"],
+        doc("Who receives the broadcast. `auto` starts with B, then follows the higher LOS share."),
+    ] = "auto"
     scheme: Annotated[
         Literal["buffer", "min", "optimal"],
-        _doc(
+        doc(
             "`buffer` saves unused pad bits and `min` discards them. `optimal` is a bound for "
             "simulations: it borrows from an endless pre-shared pad."
         ),
     ] = "buffer"
     switch_on: Annotated[
-        int, Meta(ge=0, le=10**9), _doc("The last round in which the buffer only grows.")
+        int, Meta(ge=0, le=10**9), doc("The last round in which the buffer only grows.")
     ] = 0
     buffer_bits: Annotated[
         int,
         Meta(ge=0, le=MAX_BUFFER_BITS),
-        _doc("The buffer's capacity. A full buffer drops its oldest bits."),
+        doc("The buffer's capacity. A full buffer drops its oldest bits."),
     ] = 65536
     rounds_ahead: Annotated[
         int,
         Meta(ge=3, le=32),
-        _doc("Rounds probed while an earlier one is still being agreed on the control plane."),
+        doc("Rounds probed while an earlier one is still being agreed on the control plane."),
     ] = 3
 
 
 class FrameSettings(Section, frozen=True):
     block_seconds: Annotated[
-        float, Meta(ge=1e-5, le=1), _doc("Length of a coherence block, in seconds.")
+        float, Meta(ge=1e-5, le=1), doc("Length of a coherence block, in seconds.")
     ] = 1e-3
     padding_seconds: Annotated[
         float,
         Meta(ge=0, le=0.1),
-        _doc("Zeros that open each burst while the transmitter settles, in seconds."),
+        doc("Zeros that open each burst while the transmitter settles, in seconds."),
     ] = 32e-6
     probe_samples: Annotated[
-        int, Meta(ge=32, le=16384, multiple_of=4), _doc("Length of a probe's matched filter.")
+        int, Meta(ge=32, le=16384, multiple_of=4), doc("Length of a probe's matched filter.")
     ] = 64
     margin_samples: Annotated[
         int,
         Meta(ge=8, le=4096),
-        _doc("Cyclic extension on each side of a probe or broadcast. Absorbs timing error."),
+        doc("Cyclic extension on each side of a probe or broadcast. Absorbs timing error."),
     ] = 16
-
-
-class RadioSettings(Section, frozen=True):
-    sample_rate: Annotated[float, Meta(ge=1e4, le=1e8), _doc("Samples per second.")] = 1e6
 
 
 class SecuritySettings(Section, frozen=True):
     pool_bits: Annotated[
         int,
         Meta(ge=1024, le=MAX_POOL_BITS),
-        _doc("Shared bits that A and B gather before they distil keys from them."),
+        doc("Shared bits that A and B gather before they distil keys from them."),
     ] = 16384
     level_bits: Annotated[
         int,
         Meta(ge=32, le=256),
-        _doc("s: the confirmation tag has s bits, and the leftover-hash margin 2s."),
+        doc("s: the confirmation tag has s bits, and the leftover-hash margin 2s."),
     ] = 64
 
 
 class ControlSettings(Section, frozen=True):
     address: Annotated[
         str | None,
-        _doc("The relay's ZeroMQ address. Unset, a local run uses a socket in a private folder."),
+        doc("The relay's ZeroMQ address. Unset, a local run uses a socket in a private folder."),
     ] = None
     stall_seconds: Annotated[
         float,
         Meta(ge=0.1, le=3600),
-        _doc("Seconds without progress after which the nodes resynchronise."),
+        doc("Seconds without progress after which the nodes resynchronise."),
     ] = 15.0
     wait_seconds: Annotated[
         float,
         Meta(ge=0.1, le=1e7),
-        _doc("Seconds without progress after which a node stops and names who is missing."),
+        doc("Seconds without progress after which a node stops and names who is missing."),
     ] = 300.0
 
 
