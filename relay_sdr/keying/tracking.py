@@ -47,8 +47,14 @@ class LinkTracker:
     def update(self, samples: Complexes, noise: float, beta: float) -> LinkStatistics:
         """Take in one round's estimates, each of noise variance `noise`."""
         count = len(samples)
-        mean = complex(samples.mean())
-        power = float(np.vdot(samples, samples).real) / count - noise
+        power = float(np.vdot(samples, samples).real) / count
+        return self.update_moments(count, complex(samples.mean()), power, noise, beta)
+
+    def update_moments(
+        self, count: int, mean: complex, power: float, noise: float, beta: float
+    ) -> LinkStatistics:
+        """The same, from the mean and the mean square of `count` estimates."""
+        power -= noise
         unit_noise = noise * beta / 3
         if self._has_changed(count, mean, power, noise, unit_noise):
             self._probes = 0
