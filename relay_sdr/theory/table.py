@@ -2,21 +2,30 @@
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
+from itertools import product
 from pathlib import Path
 
 from relay_sdr.settings.schema import ProtocolSettings
+from relay_sdr.theory import optimisers
 from relay_sdr.theory.lookup import BetaTable, Choice
-from relay_sdr.theory.practical import Practical, TwoLevel
+from relay_sdr.theory.practical import Optimum, Practical, TwoLevel
 from relay_sdr.theory.table_file import read_table
 
-__all__ = ["BetaTable", "Choice", "practical_model", "practical_table", "table_for"]
+__all__ = [
+    "BetaTable",
+    "Choice",
+    "optimal_table",
+    "practical_model",
+    "practical_table",
+    "table_for",
+    "table_rows",
+]
 
-NODE_LOS = (
-    *(step / 20 for step in range(17)),
-    0.825,
-    0.85,
-    0.875,
-    *(n / 100 for n in range(90, 100)),
+PAPER_LOS = tuple(step / 10 for step in range(10))
+PAPER_SNR_DB = (5.0, 10.0, 15.0, 20.0, 25.0, 30.0)
+# Closer together where the scatter vanishes and β changes fast.
+NODE_LOS = tuple(
+    n / 1000 for n in (*range(0, 800, 50), *range(800, 900, 25), *range(900, 1000, 10))
 )
 NODE_SNR_DB = tuple(float(snr_db) for snr_db in range(51))
 MARGIN_DB = 0.4
@@ -36,18 +45,43 @@ def practical_model(protocol: ProtocolSettings, *, real_code: bool = True) -> Pr
 
 
 def practical_table(
-    protocol: ProtocolSettings,
-    los: Iterable[float],
-    snr_db: Iterable[float],
-    *,
-    real_code: bool = True,
+    protocol: ProtocolSettings, los: Iterable[float], snr_db: Iterable[float]
 ) -> BetaTable:
-    model = practical_model(protocol, real_code=real_code)
+    model = practical_model(protocol)
     if protocol.objective == "throughput":
         return BetaTable(los, snr_db, model.throughput_beta)
-    margin_db = MARGIN_DB if real_code else 0.0
-    cell = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=margin_db)
+    cell = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=MARGIN_DB)
     return BetaTable(los, snr_db, cell)
+
+
+def optimal_table(
+    protocol: ProtocolSettings, los: Iterable[float], snr_db: Iterable[float], model: str = "signal"
+) -> BetaTable:
+    """For optimal key generation, under one of the three models."""
+
+    def cell(los: float, snr_db: float) -> Optimum:
+        if protocol.objective == "throughput":
+            return Optimum(float(optimisers.throughput_beta(los, snr_db, model)))
+        return Optimum(float(optimisers.key_rate_beta(los, snr_db, protocol.max_outage, model)))
+
+    return BetaTable(los, snr_db, cell)
+
+
+def table_rows(table: BetaTable, bound_model: str | None = None) -> list[dict[str, float]]:
+    """A row for each grid point. With `bound_model`, β* stands beside β_opt as in Table I."""
+    points = list(product(table.los, table.snr_db))
+    cells = [table.cell(*point) for point in points]
+    columns: dict[str, Iterable[float]] = {"beta_opt": [cell.beta for cell in cells]}
+    if bound_model:
+        los, snr_db = zip(*points, strict=True)
+        columns["beta_lower_bound"] = optimisers.lower_bound_beta(los, snr_db, bound_model).tolist()
+    else:
+        columns["limit_met"] = [cell.limit_met for cell in cells]
+    names = ("los", "snr_db", *columns)
+    return [
+        dict(zip(names, (*point, *values), strict=True))
+        for point, *values in zip(points, *columns.values(), strict=True)
+    ]
 
 
 @lru_cache(maxsize=16)

@@ -34,11 +34,17 @@ _Row = tuple[int, list[str]]
 _Entry = tuple[int, dict[str, str]]
 
 
-def table_text(rows: Sequence[Mapping[str, float]]) -> str:
-    """CSV that `read_table` takes, from rows with `los`, `snr_db` and `beta_opt`."""
+def save_table(path: Path, rows: Sequence[Mapping[str, float]]) -> None:
+    """A new file that `read_table` takes, from rows with `los`, `snr_db` and `beta_opt`."""
     lines = [[*rows[0], "version"]]
     lines += [[*(f"{value:.10g}" for value in row.values()), str(_VERSION)] for row in rows]
-    return "".join(",".join(line) + "\n" for line in lines)
+    try:
+        with path.open("x", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(lines)
+    except FileExistsError:
+        raise InputError(f"{path} already exists. Give --out a new name.") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}. Check the path.") from None
 
 
 def read_table(path: Path) -> BetaTable:
