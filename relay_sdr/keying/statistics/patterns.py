@@ -1,8 +1,8 @@
-"""Overlapping runs of bits, read as numbers."""
+"""Words, blocks and runs in a string of bits."""
 
 import numpy as np
 
-from relay_sdr.arrays import Bits, Ints
+from relay_sdr.arrays import Bits, Ints, Mask
 
 
 def words(bits: Bits, width: int) -> Ints:
@@ -13,3 +13,27 @@ def words(bits: Bits, width: int) -> Ints:
         values = values[:-extra] << extra | values[extra:] & (1 << extra) - 1
         filled += extra
     return values
+
+
+def longest_run(flags: Mask) -> int:
+    """The most true elements in a row."""
+    breaks = np.flatnonzero(np.concatenate(([True], ~flags, [True])))
+    return int(np.diff(breaks).max()) - 1
+
+
+def blocks(bits: Bits, width: int) -> Bits:
+    """One row for each whole block. Bits left over are dropped."""
+    return bits[: len(bits) // width * width].reshape(-1, width)
+
+
+def block_values(bits: Bits, width: int) -> Ints:
+    return blocks(bits, width) @ (1 << np.arange(width - 1, -1, -1, dtype=np.int64))
+
+
+def recurrence_distances(values: Ints) -> Ints:
+    """How far back each value last came. One never seen counts from just before the start."""
+    order = np.argsort(values, kind="stable")
+    previous = np.full(len(values), -1, np.int64)
+    repeats = values[order[1:]] == values[order[:-1]]
+    previous[order[1:][repeats]] = order[:-1][repeats]
+    return np.arange(len(values)) - previous

@@ -101,6 +101,6 @@ def _lag_predictions(signs: Reals) -> Iterator[float]:
         lags.add(1 + int(deviations.argmax()))
     for lag in lags:
         # A pattern that repeats may be known beforehand, so its first period is worth no more.
-        yield _guessed(abs(signs[lag:] @ signs[:-lag]), count - lag) * count / (count - lag)
+        yield _guessed(abs(np.vdot(signs[lag:], signs[:-lag])), count - lag) * count / (count - lag)
         periods = np.concatenate((signs, np.zeros(-count % lag))).reshape(-1, lag)
         yield _guessed(np.vdot(np.sign(periods.sum(axis=0) - periods), periods), count)
