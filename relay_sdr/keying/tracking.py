@@ -1,8 +1,8 @@
 """What one node knows of one link, from its own probes alone."""
 
 import math
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from relay_sdr.arrays import Complexes
@@ -10,10 +10,10 @@ from relay_sdr.arrays import Complexes
 MEMORY_PROBES = 3200
 # Standard errors by which a round must differ from the past to count as a new channel.
 _CHANGE_THRESHOLD = 5.0
+_TINY = 1e-30
 
 
-@dataclass(frozen=True)
-class LinkStatistics:
+class LinkStatistics(msgspec.Struct, frozen=True, gc=False):
     """In units of the channel estimate, so that they hold whatever β is."""
 
     centre: complex
@@ -32,7 +32,7 @@ class LinkStatistics:
     @property
     def snr_db(self) -> float:
         power = abs(self.centre) ** 2 + self.scatter
-        return 10 * math.log10(max(power, 1e-30) / max(self.unit_noise, 1e-30))
+        return 10 * math.log10((power + _TINY) / (self.unit_noise + _TINY))
 
 
 class LinkTracker:
@@ -42,6 +42,7 @@ class LinkTracker:
         self._probes = 0.0
         self._mean = 0j
         self._power = 0.0
+        self._scatter = 0.0
         self._unit_noise = 0.0
 
     def update(self, samples: Complexes, noise: float, beta: float) -> LinkStatistics:
@@ -54,31 +55,31 @@ class LinkTracker:
         self, count: int, mean: complex, power: float, noise: float, beta: float
     ) -> LinkStatistics:
         """The same, from the mean and the mean square of `count` estimates."""
-        power -= noise
-        unit_noise = noise * beta / 3
-        if self._has_changed(count, mean, power, noise, unit_noise):
+        # The symbol-level engine spends most of its time here, hence no `min` or `max`.
+        unit_noise, shift = noise * beta / 3, mean - self._mean
+        if self._has_changed(count, abs(shift), power - abs(mean) ** 2, noise, unit_noise):
             self._probes = 0
-        self._probes = min(self._probes + count, max(MEMORY_PROBES, count))
-        weight = count / self._probes
-        self._mean += weight * (mean - self._mean)
-        self._power += weight * (power - self._power)
+        probes = self._probes + count
+        if probes > MEMORY_PROBES:
+            probes = MEMORY_PROBES if count < MEMORY_PROBES else count
+        self._probes, weight = probes, count / probes
+        self._mean += weight * shift
+        self._power += weight * (power - noise - self._power)
         self._unit_noise += weight * (unit_noise - self._unit_noise)
-        return LinkStatistics(self._mean, self._scatter, self._unit_noise, self._probes)
-
-    @property
-    def _scatter(self) -> float:
-        return max(self._power - abs(self._mean) ** 2, 0.0)
+        scatter = self._power - abs(self._mean) ** 2
+        self._scatter = scatter if scatter > 0 else 0.0
+        return LinkStatistics(self._mean, self._scatter, self._unit_noise, probes)
 
     def _has_changed(
-        self, count: int, mean: complex, power: float, noise: float, unit_noise: float
+        self, count: int, shift: float, round_variance: float, noise: float, unit_noise: float
     ) -> bool:
         variance = self._scatter + noise
-        if not self._probes or min(variance, unit_noise, self._unit_noise) <= 0:
+        if not (self._probes and variance > 0 and unit_noise > 0 and self._unit_noise > 0):
             return True
         limit = _CHANGE_THRESHOLD * math.sqrt(1 / count + 1 / self._probes)
-        round_variance = max(power + noise - abs(mean) ** 2, 1e-30)
-        return (
-            abs(mean - self._mean) > limit * math.sqrt(variance / 2)
-            or abs(math.log(round_variance / variance)) > limit
-            or abs(math.log(unit_noise / self._unit_noise)) > limit
+        factor = math.exp(limit)
+        return not (
+            2 * shift * shift <= limit * limit * variance
+            and variance / factor <= round_variance <= variance * factor
+            and self._unit_noise / factor <= unit_noise <= self._unit_noise * factor
         )
