@@ -46,11 +46,20 @@ def share_of(count: float, trials: float) -> Estimate:
 def estimate_rounds(columns: Mapping[str, NDArray[Any]]) -> dict[str, Estimate]:
     """From the columns of rounds.csv."""
     n_xor, delivered = columns["n_xor"], columns["delivered"]
-    return {
-        **{f"mean_{name}": mean_of(columns[name]) for name in ("beta", "n_ar", "n_br", "n_xor")},
-        "outage_rate": _rate_of(1 - delivered[n_xor > 0]),
-        "delivered_bits_per_round": mean_of(n_xor * delivered),
-    }
+    means = {f"mean_{name}": mean_of(columns[name]) for name in ("beta", "n_ar", "n_br", "n_xor")}
+    outage = _rate_of(1 - delivered[n_xor > 0])
+    arrived = _allowing_for(outage, mean_of(n_xor * delivered), means["mean_n_xor"])
+    return means | {"outage_rate": outage, "delivered_bits_per_round": arrived}
+
+
+def _allowing_for(outage: Estimate, arrived: Estimate, sent: Estimate) -> Estimate:
+    """Batches cannot show the outages that a short run happened to miss, so add their doubt."""
+    known = [number for number in (*outage, *arrived, *sent) if number is not None]
+    if len(known) < 9:
+        return arrived
+    rate, _, highest_rate, value, low, high, bits, fewest_bits, _ = known
+    reach = math.hypot((bits - fewest_bits) * (1 - rate), bits * (highest_rate - rate))
+    return Estimate(value, max(min(low, value - reach), 0.0), high)
 
 
 def _rate_of(events: NDArray[Any]) -> Estimate:
