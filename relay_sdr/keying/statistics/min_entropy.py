@@ -25,7 +25,7 @@ ESTIMATORS = {
     "most_common_value": FEWEST_BITS,
     "collision": FEWEST_BITS,
     "markov": FEWEST_BITS,
-    "compression": _SYMBOL_BITS * (_TRAINING_SYMBOLS + 2),
+    "compression": _SYMBOL_BITS * (_TRAINING_SYMBOLS + 500),
     "t_tuple": FEWEST_BITS,
     "longest_repeated_substring": FEWEST_BITS,
     "multi_mcw": predictors.WINDOWS[-1] + 1,

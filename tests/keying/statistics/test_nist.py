@@ -76,12 +76,12 @@ def test_a_repeating_pattern_fails_and_has_no_entropy(pattern):
     assert any(outcome.passed is False for outcome in battery.run_battery(bits))
 
 
-@pytest.mark.parametrize("size", [1, 99, 100, 128, 199, 200, 4095, 4096, 6011, 6012])
+@pytest.mark.parametrize("size", [1, 99, 100, 128, 199, 200, 4095, 4096, 8999, 9000])
 def test_each_result_is_in_range_or_marked_as_not_applicable(rng, size):
     bits = rng.integers(0, 2, size, np.uint8)
     for outcome in battery.run_battery(bits):
         assert bool(outcome.p_values) != bool(outcome.not_applicable)
         assert all(0 < p_value <= 1 for p_value in outcome.p_values)
     estimates = [value for value in estimate_min_entropy(bits).values() if value is not None]
-    assert len(estimates) == 8 * (size >= 200) + (size >= 4096) + (size >= 6012)
+    assert len(estimates) == 8 * (size >= 200) + (size >= 4096) + (size >= 9000)
     assert all(0 < value <= 1 for value in estimates)
