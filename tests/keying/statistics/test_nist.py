@@ -69,9 +69,9 @@ def test_the_lag_predictor_matches_the_standards_steps(rng):
     assert predictors.lagged(bits).tolist() == expected
 
 
-@pytest.mark.parametrize("pattern", ["0", "1", "01", "0" * 999 + "1", PI])
+@pytest.mark.parametrize("pattern", ["0", "1", "01", "0" * 999 + "1", PI], ids=range(5))
 def test_a_repeating_pattern_fails_and_has_no_entropy(pattern):
-    bits = np.resize(bits_of(pattern), 8000)
+    bits = np.resize(bits_of(pattern), 9000)
     assert 0 <= min(estimate_min_entropy(bits).values()) < 0.002
     assert any(outcome.passed is False for outcome in battery.run_battery(bits))
 

@@ -1,0 +1,1 @@
+"""Measured two-way traces: reading them, and running the keying chain on them."""
