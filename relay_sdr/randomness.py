@@ -15,6 +15,12 @@ class Randomness:
         self._prefix = None if seed is None else f"{seed}/{label}/"
         self._draws = 0
 
+    def branch(self, label: object) -> "Randomness":
+        """Another independent stream, whatever has been drawn from this one."""
+        other = Randomness(None, "")
+        other._prefix = self._prefix and f"{self._prefix}{label}/"
+        return other
+
     def read(self, count: int) -> bytes:
         if self._prefix is None:
             return os.urandom(count)

@@ -9,10 +9,14 @@ import pmt
 from relay_sdr.arrays import Complexes
 from relay_sdr.blocks import tags
 from relay_sdr.blocks.base import Block, StageBlock, supervised
+from relay_sdr.blocks.faults import faults_in, is_async_message
+from relay_sdr.blocks.pdus import from_pdu
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.broadcast import Decoding, Encoding
+from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reception import Reception
 from relay_sdr.protocol.reports import Report
+from relay_sdr.protocol.screening import Screening
 from relay_sdr.protocol.transmission import Transmission
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
@@ -68,7 +72,7 @@ class ChannelEstimator(StageBlock):
     """A USRP source's stream in; each frame's channel gains and broadcast samples out.
 
     Frames pass through it on their way to the `Prober`, and get their start time here.
-    `lead_samples` is how long before its time a burst must be ordered.
+    The control plane's clock comes in on `plan` too, to show up a silent receiver.
     """
 
     INPUTS = ("plan",)
@@ -80,8 +84,8 @@ class ChannelEstimator(StageBlock):
         Report: "control",
     }
 
-    def __init__(self, role: Role, settings: Settings, lead_samples: int) -> None:
-        super().__init__(Reception(role, settings, lead_samples), in_sig=[np.complex64])
+    def __init__(self, role: Role, settings: Settings, timing: signals.Timing) -> None:
+        super().__init__(Reception(role, settings, timing), in_sig=[np.complex64])
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._next_sample: int | None = None
 
@@ -101,6 +105,25 @@ class ChannelEstimator(StageBlock):
         if self._next_sample is not None and len(samples):
             self.receive(signals.Samples(samples, self._next_sample))
             self._next_sample += len(samples)
+
+
+class Calibrator(StageBlock):
+    """Drops the blocks in which this radio's probe failed, and makes complex gains reciprocal.
+
+    The sink's `async_msgs` go to `estimates` too: one port keeps the two in order.
+    """
+
+    INPUTS = ("estimates", "peer")
+    OUTPUTS = {signals.Estimates: "out", Envelope | Report: "control"}
+
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(Screening(role, settings))
+        self._clock = tags.SampleClock(settings.radio.sample_rate)
+
+    @supervised
+    def handle_pdu(self, pdu: Any) -> None:
+        for item in faults_in(pdu, self._clock) if is_async_message(pdu) else [from_pdu(pdu)]:
+            self.receive(item)
 
 
 class BroadcastEncoder(StageBlock):

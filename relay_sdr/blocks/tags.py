@@ -23,8 +23,12 @@ class SampleClock:
         self._samples, self._seconds = Fraction(sample_rate).as_integer_ratio()
 
     def to_time(self, sample: int) -> Any:
+        whole, fraction = self.to_seconds(sample)
+        return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
+
+    def to_seconds(self, sample: int) -> tuple[int, float]:
         whole, rest = divmod(sample * self._seconds, self._samples)
-        return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(rest / self._samples))
+        return whole, rest / self._samples
 
     def from_time(self, value: Any) -> int:
         """Like gr-uhd, it takes only a tuple of whole seconds and a fraction."""

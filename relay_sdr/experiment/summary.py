@@ -11,10 +11,11 @@ from relay_sdr.keying.ledger import KEY_BITS, Ledger
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import DATABASE_NAME
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.roles import ENDS
+from relay_sdr.roles import ENDS, other_end
 from relay_sdr.settings import Settings
 
 FORMAT_VERSION = 1
+_MAX_PREDICTED_ROUNDS = 10**6
 
 
 def summarise(
@@ -39,7 +40,7 @@ def summarise(
         "air_seconds": frames * layout.frame_seconds,
         "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
-        "theory": expected_figures(settings, tally.rounds),
+        "theory": expected_figures(settings, tally),
     }
 
 
@@ -66,24 +67,29 @@ def _holds_state(folder: Path) -> bool:
     return database.is_file() and database.stat().st_size > 0
 
 
-def expected_figures(settings: Settings, rounds: int) -> dict[str, float]:
+def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
+    """For the paper's channel and ideal radios, at the run's mean β. Empty for other channels."""
     channel, protocol = settings.channel, settings.protocol
-    consensus = {}
+    beta = tally.figures()["mean_beta"]
+    is_papers = not (channel.changes or channel.correlation or channel.doppler_hz)
+    if tally.last_round is None or not is_papers or settings.sync.mode == "free":
+        return {}
+    consensus, receiver = {}, tally.last_round.receiver
     for link in ENDS:
-        correlation = theory.probe_correlation(channel.los_of(link), channel.snr_db, protocol.beta)
+        correlation = theory.probe_correlation(channel.los_of(link), channel.snr_db, beta)
         guard = theory.guard_band(correlation, protocol.mismatch)
         consensus[link] = float(theory.consensus_probability(correlation, guard))
     xor_bits = theory.expected_xor_bits(
-        consensus["a"],
-        consensus["b"],
+        consensus[other_end(receiver)],
+        consensus[receiver],
         protocol.blocks,
-        max(rounds, 1),
+        min(tally.rounds, _MAX_PREDICTED_ROUNDS),
         protocol.scheme,
         protocol.switch_on,
         protocol.buffer_bits,
     ).mean()
     outage = theory.finite_outage(
-        channel.los_of("b"), channel.snr_db, protocol.beta, xor_bits, protocol.blocks
+        channel.los_of(receiver), channel.snr_db, beta, xor_bits, protocol.blocks
     )
     return {
         "mean_n_ar": 2 * protocol.blocks * consensus["a"],

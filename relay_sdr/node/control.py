@@ -11,12 +11,12 @@ import zmq
 from relay_sdr.blocks.base import Block, supervised
 from relay_sdr.errors import PeerError
 from relay_sdr.node.transport import Transport
-from relay_sdr.protocol.messages import ConsensusMessage, Envelope
+from relay_sdr.protocol.messages import ConsensusMessage, Envelope, Pilots
 from relay_sdr.protocol.reports import Counted, Finished, Report
 from relay_sdr.protocol.signals import StopRequest, Tick
 from relay_sdr.roles import Role
 
-_TICK_SECONDS = 0.05
+_TICK_SECONDS = 0.125
 
 
 class ControlPlane(Block):
@@ -26,7 +26,12 @@ class ControlPlane(Block):
     """
 
     INPUTS = ("control",)
-    OUTPUTS = {ConsensusMessage: "consensus", Envelope | Tick | StopRequest: "protocol"}
+    OUTPUTS = {
+        ConsensusMessage: "consensus",
+        Pilots: "calibration",
+        Envelope | StopRequest: "protocol",
+        Tick: "clock",
+    }
 
     def __init__(self, role: Role, address: str, on_report: Callable[[Report], None]) -> None:
         super().__init__()
@@ -59,8 +64,9 @@ class ControlPlane(Block):
         os.eventfd_write(self._doorbell, 1)
 
     def port_for(self, item: object) -> str:
-        for_consensus = isinstance(item, Envelope) and isinstance(item.body, ConsensusMessage)
-        return "consensus" if for_consensus else "protocol"
+        if isinstance(item, Envelope) and isinstance(item.body, ConsensusMessage | Pilots):
+            item = item.body
+        return super().port_for(item)
 
     @supervised
     def _serve(self) -> None:

@@ -23,7 +23,8 @@ class NodeFlowgraph(gr.top_block):
     ) -> None:
         super().__init__(f"relay-sdr {role}")
         self._control = control
-        estimator = blocks.ChannelEstimator(role, settings, radio.lead_samples)
+        estimator = blocks.ChannelEstimator(role, settings, radio.timing)
+        calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
         quantizer = blocks.Quantizer(settings)
         self._consensus = consensus = blocks.Consensus(role)
@@ -44,17 +45,22 @@ class NodeFlowgraph(gr.top_block):
             self.msg_connect(modem, "decoded", machine, "decoded")
         self.connect(radio.source, estimator)
         self.connect(prober, radio.sink)
-        self.msg_connect(estimator, "estimates", quantizer, "estimates")
+        self.msg_connect(estimator, "estimates", calibrator, "estimates")
+        self.msg_connect(radio.sink, "async_msgs", calibrator, "estimates")
+        self.msg_connect(calibrator, "out", quantizer, "estimates")
         self.msg_connect(quantizer, "decisions", consensus, "decisions")
         self.msg_connect(consensus, "keys", machine, "keys")
         self.msg_connect(machine, "frames", estimator, "plan")
         self.msg_connect(control, "consensus", consensus, "peer")
         self.msg_connect(control, "protocol", machine, "peer")
-        for block in (estimator, consensus, machine):
+        self.msg_connect(control, "calibration", calibrator, "peer")
+        self.msg_connect(control, "clock", machine, "peer")
+        self.msg_connect(control, "clock", estimator, "plan")
+        for block in (estimator, calibrator, consensus, machine):
             self.msg_connect(block, "control", control, "control")
         # GNU Radio does not keep Python blocks alive, so this list must.
         self._blocks = [radio.source, radio.sink, control, estimator, prober, quantizer]
-        self._blocks += [consensus, machine, modem]
+        self._blocks += [calibrator, consensus, machine, modem]
 
     def tap_pairwise_keys(self, observe: Callable[[PairwiseKey], None]) -> None:
         """For measurements that need two nodes' secrets, such as the true mismatch."""

@@ -1,7 +1,10 @@
 """Where everything lies in a frame, in samples from its start.
 
-A frame is L probing blocks of three slots (A, B, relay), then one broadcast block. Frame number
-n starts at sample n * `frame_samples` of the relay's clock.
+    calibration blocks | L probing blocks | broadcast block | beacons of the relay, A and B
+
+A probing or calibration block has three slots: A, B, relay. Only `shared` radios need calibration
+blocks, and `ideal` ones need no beacons. Frame n starts at sample n * `frame_samples` of the
+relay's clock.
 """
 
 import math
@@ -18,9 +21,13 @@ from relay_sdr.settings import Settings
 PILOT_SYMBOLS = 16
 TAIL_SAMPLES = 8
 """Zeros that close a burst, so that the transmit filters empty before it ends."""
+CHIRP_SAMPLES = 128
+BEACON_CHIRPS: dict[Role, int] = {"relay": 4, "a": 2, "b": 2}
+DRIFT_SAMPLES = 64
+"""Silence that ends a frame with beacons. A free-running node's next frame may start in it."""
+FULL_POWER_RMS = 0.25  # of full scale, which leaves 12 dB for the broadcast's peaks
 MAX_FRAME_SAMPLES = 1 << 23
 
-_FULL_POWER_RMS = 0.25  # of full scale, which leaves 12 dB for the broadcast's peaks
 _MAX_OCCUPIED_SHARE = 0.8  # of the sampled band; radios' filters roll off beyond it
 _MAX_SAMPLES_PER_SYMBOL = 8
 
@@ -29,22 +36,27 @@ _MAX_SAMPLES_PER_SYMBOL = 8
 class FrameLayout:
     sample_rate: float
     blocks: int
+    calibration_blocks: int
     block_samples: int
     padding_samples: int
     margin_samples: int
     probe_samples: int
     broadcast_samples: int
+    search_samples: int
+    """The longest delay that a slot leaves room for. 0 if the frame has no beacons."""
 
     @classmethod
     def of(cls, settings: Settings) -> "FrameLayout":
-        """Raises InputError if the bursts do not fit their blocks."""
+        """Raises InputError if the settings clash, or the bursts do not fit their blocks."""
+        settings.check_together()
         frame, rate, blocks = settings.frame, settings.radio.sample_rate, settings.protocol.blocks
+        search = 0 if settings.sync.mode == "ideal" else settings.sync.search_samples
         block_samples = round(frame.block_seconds * rate)
         padding = round(frame.padding_seconds * rate)
         overhead = padding + 2 * frame.margin_samples + TAIL_SAMPLES
         symbols = blocks + PILOT_SYMBOLS
         needed = max(
-            3 * (frame.probe_samples + overhead),
+            3 * (frame.probe_samples + overhead + search),
             next_fast_len(math.ceil((symbols + 1) / _MAX_OCCUPIED_SHARE)) + overhead,
         )
         if block_samples < needed:
@@ -59,11 +71,13 @@ class FrameLayout:
         layout = cls(
             rate,
             blocks,
+            settings.sync.calibration_blocks if settings.sync.mode == "shared" else 0,
             block_samples,
             padding,
             frame.margin_samples,
             frame.probe_samples,
             broadcast,
+            search,
         )
         if layout.frame_samples > MAX_FRAME_SAMPLES:
             raise InputError(
@@ -74,8 +88,16 @@ class FrameLayout:
         return layout
 
     @property
+    def has_beacons(self) -> bool:
+        return self.search_samples > 0
+
+    @property
+    def probe_blocks(self) -> int:
+        return self.calibration_blocks + self.blocks
+
+    @property
     def frame_samples(self) -> int:
-        return (self.blocks + 1) * self.block_samples
+        return (self.probe_blocks + 1 + self._beacon_blocks) * self.block_samples
 
     @property
     def frame_seconds(self) -> float:
@@ -87,20 +109,39 @@ class FrameLayout:
         return self.padding_samples + self.margin_samples
 
     @property
+    def probe_burst_samples(self) -> int:
+        return self.body_offset + self.probe_samples + self.margin_samples + TAIL_SAMPLES
+
+    @property
     def broadcast_start(self) -> int:
-        return self.blocks * self.block_samples
+        return self.probe_blocks * self.block_samples
 
     @property
     def unit_energy(self) -> float:
         """The paper's P, as a sum of squared samples. A probe has β/3 of it, a symbol 1 − β."""
-        return _FULL_POWER_RMS**2 * self.broadcast_samples / (self.blocks + PILOT_SYMBOLS)
+        return FULL_POWER_RMS**2 * self.broadcast_samples / (self.blocks + PILOT_SYMBOLS)
 
     @property
     def overhead_share(self) -> float:
         """The share of the air time that carries signals outside the paper's power budget."""
         pilots = self.broadcast_samples * PILOT_SYMBOLS / (self.blocks + PILOT_SYMBOLS)
-        return pilots / self.frame_samples
+        blocks = self.calibration_blocks + self._beacon_blocks
+        return (pilots + blocks * self.block_samples) / self.frame_samples
 
     def probe_starts(self, sender: Role) -> Ints:
         slot = ROLES.index(sender) * (self.block_samples // 3)
-        return np.arange(self.blocks, dtype=np.int64) * self.block_samples + slot
+        return np.arange(self.probe_blocks, dtype=np.int64) * self.block_samples + slot
+
+    def beacon_start(self, sender: Role) -> int:
+        earlier = list(BEACON_CHIRPS)[: list(BEACON_CHIRPS).index(sender)]
+        return self.broadcast_start + self.block_samples + sum(map(self._beacon_slot, earlier))
+
+    def _beacon_slot(self, sender: Role) -> int:
+        chirps = BEACON_CHIRPS[sender] * CHIRP_SAMPLES
+        return self.padding_samples + chirps + TAIL_SAMPLES + self.search_samples
+
+    @property
+    def _beacon_blocks(self) -> int:
+        if not self.has_beacons:
+            return 0
+        return math.ceil((sum(map(self._beacon_slot, ROLES)) + DRIFT_SAMPLES) / self.block_samples)

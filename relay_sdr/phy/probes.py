@@ -12,6 +12,8 @@ import numpy as np
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.bursts import wrap_in_burst
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.roles import End
+from relay_sdr.settings import Settings
 
 PROBE_FREQUENCY = 0.25
 """Cycles per sample."""
@@ -19,10 +21,15 @@ PROBE_FREQUENCY = 0.25
 _NOISE_BINS = (-5, -4, -3, -2, 2, 3, 4, 5)
 
 
+def probe_frequency(link: End, settings: Settings) -> float:
+    """Emulated links need a tone each, since the relay's one probe must carry both their gains."""
+    return PROBE_FREQUENCY / 2 if settings.channel.emulated and link == "b" else PROBE_FREQUENCY
+
+
 class Probe:
-    def __init__(self, layout: FrameLayout) -> None:
-        length = layout.probe_samples
-        frequencies = PROBE_FREQUENCY + np.array([0, *_NOISE_BINS]) / length
+    def __init__(self, layout: FrameLayout, frequency: float = PROBE_FREQUENCY) -> None:
+        self.frequency, length = frequency, layout.probe_samples
+        frequencies = frequency + np.array([0, *_NOISE_BINS]) / length
         tones = np.exp(2j * np.pi * np.outer(np.arange(length), frequencies)) / math.sqrt(length)
         self._burst = wrap_in_burst(tones[:, 0], layout)
         self._filters = tones.conj().astype(np.complex64)

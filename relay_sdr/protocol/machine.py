@@ -14,7 +14,15 @@ Outputs: TypeAlias = Iterator[object]
 """Envelopes to send, signals for the next stage, reports and commits. Their order matters."""
 
 # All three nodes must have the same values for these.
-_SHARED_SETTINGS = ("protocol.", "frame.", "security.", "radio.sample_rate")
+_SHARED_SETTINGS = (
+    "protocol.",
+    "frame.",
+    "sync.",
+    "security.",
+    "radio.sample_rate",
+    "channel.emulated",
+)
+_SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")
 
 
 class Stage:
@@ -56,8 +64,9 @@ class Channel:
 
 
 def shared_settings(settings: Settings) -> dict[str, str]:
+    prefixes = _SHARED_SETTINGS + (_SHARED_WHEN_EMULATED if settings.channel.emulated else ())
     return {
         key: str(value)[:400]
         for key, value in flatten(settings).items()
-        if key.startswith(_SHARED_SETTINGS) and key not in PATH_SETTINGS
+        if key.startswith(prefixes) and key not in PATH_SETTINGS
     }

@@ -76,6 +76,15 @@ class Plan(Body, frozen=True):
     broadcast: Header | None
 
 
+class Pilots(Body, frozen=True):
+    """An end node's estimates in the calibration blocks, which never enter a key."""
+
+    frame: Count
+    gains: bytes
+    """Little-endian complex64."""
+    noise: float
+
+
 class Kept(Body, frozen=True):
     """Which of an end node's samples lie outside its guard band, one bit each."""
 
@@ -150,7 +159,8 @@ PoolMessage: TypeAlias = (
 
 ConsensusMessage: TypeAlias = Kept | Agreed
 _SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
-Message: TypeAlias = _SessionMessage | Plan | Receipt | Outcome | ConsensusMessage | PoolMessage
+_RoundMessage: TypeAlias = Plan | Pilots | ConsensusMessage | Receipt | Outcome
+Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage
 
 
 class Envelope(msgspec.Struct, frozen=True, array_like=True, forbid_unknown_fields=True):

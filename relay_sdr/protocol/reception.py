@@ -1,4 +1,4 @@
-"""Cuts the received stream into the ordered frames, and estimates the channel in each."""
+"""Gives each ordered frame its time on this node's clock, and cuts it from the received stream."""
 
 import math
 from collections import deque
@@ -8,18 +8,23 @@ import numpy as np
 
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.phy.probes import Probe
+from relay_sdr.protocol.estimation import LinkReceiver
 from relay_sdr.protocol.machine import Outputs, Stage
-from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder, RadioTime, Samples
-from relay_sdr.roles import Role, links_of
+from relay_sdr.protocol.reports import Counted, Notice
+from relay_sdr.protocol.signals import FrameOrder, RadioTime, Samples, Tick, Timing
+from relay_sdr.protocol.timebase import Timebase
+from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 _CLOCK_REPORT_SECONDS = 0.005
+_QUIET_FRAMES = 3
 
 
 @dataclass
 class _Capture:
     order: FrameOrder
+    missed: bool
+    """Ordered too late to take part in."""
     samples: Complexes | None = None
     """NaN where nothing was received. Allocated when the frame begins."""
 
@@ -27,69 +32,119 @@ class _Capture:
 class Reception(Stage):
     """Probe timing comes from the schedule alone, so a deep fade is a sample like any other."""
 
-    def __init__(self, role: Role, settings: Settings, lead_samples: int) -> None:
-        self._role, self._lead_samples = role, lead_samples
+    def __init__(self, role: Role, settings: Settings, timing: Timing) -> None:
+        self._role, self._settings, self._timing = role, settings, timing
         self._layout = FrameLayout.of(settings)
-        self._probe = Probe(self._layout)
+        self._receivers = LinkReceiver.all_of(role, settings)
+        self._follows_beacon = settings.sync.mode == "free" and role != "relay"
+        self._timebase: Timebase | None = None
+        self._session: int | None = None
+        self._held: list[FrameOrder] = []
         self._captures: deque[_Capture] = deque()
-        self._sample_noise = math.nan
+        self._now: int | None = None
+        self._quiet_until = self._busy_until = 0
         self._reported_time = -math.inf
+        self._watched: tuple[int | None, float] = (None, 0.0)
 
     def _react(self, event: object) -> Outputs:
-        if isinstance(event, FrameOrder):
-            if self._captures and self._captures[0].order.session != event.session:
-                self._captures.clear()
-            order = replace(event, start=event.frame * self._layout.frame_samples)
-            self._captures.append(_Capture(order))
-            yield order
-        else:
-            assert isinstance(event, Samples)
-            yield from self._receive(event)
+        match event:
+            case FrameOrder():
+                yield from self._take_order(event)
+            case Samples():
+                yield from self._take_samples(event)
+            case Tick():
+                yield from self._watch(event.seconds)
+        if self._held:
+            yield from self._schedule() if not self._is_searching() else self._stay_quiet()
+        yield from self._analyse_finished()
 
-    def _receive(self, piece: Samples) -> Outputs:
-        now, length = piece.first + len(piece.values), self._layout.frame_samples
+    def _is_searching(self) -> bool:
+        return self._timebase is not None and not self._timebase.locked
+
+    def _take_order(self, order: FrameOrder) -> Outputs:
+        if order.session != self._session:
+            if self._is_searching():
+                yield Notice("no beacon from the relay: check its frequency, gains and antennas")
+            self._session = order.session
+            self._held.clear()
+            self._captures.clear()
+            if self._follows_beacon:  # The relay's clock may have restarted.
+                self._timebase = Timebase(self._settings, order.frame)
+        self._held.append(order)
+
+    def _schedule(self) -> Outputs:
+        held, self._held = self._held, []
+        length = self._layout.frame_samples
+        for order in held:
+            start = self._timebase.start_of(order.frame) if self._timebase else order.frame * length
+            order, too_early = replace(order, start=start), start < self._quiet_until
+            missed = too_early or start < (self._now or 0)
+            self._captures.append(_Capture(order, missed))
+            if not missed:
+                self._busy_until = start + length
+                yield order
+            elif order.beta or order.broadcast_beta or not too_early:
+                yield Counted("frames ordered too late")
+
+    def _stay_quiet(self) -> Outputs:
+        """Tells the radio that nothing will be sent for a while, as lockstep air must be told."""
+        if self._now is None:
+            return
+        length = self._layout.frame_samples
+        until = ((self._now + self._timing.lead_samples) // length + _QUIET_FRAMES) * length
+        if until - length >= max(self._quiet_until, self._busy_until):
+            self._quiet_until = until
+            yield FrameOrder(session=0, frame=0, start=until - length, silent=True)
+
+    def _take_samples(self, piece: Samples) -> Outputs:
+        if self._now is not None and piece.first != self._now:
+            yield Counted("receiver overflows")
+            yield Counted("samples lost", max(piece.first - self._now, 0))
+        length, now = self._layout.frame_samples, piece.first + len(piece.values)
+        self._now = piece.first
+        while self._timebase and self._is_searching() and self._now < now:
+            stop = min(now, (self._now // length + 1) * length)
+            part = piece.values[self._now - piece.first : stop - piece.first]
+            self._timebase.search(Samples(part, self._now))
+            self._now = stop
+            yield from self._stay_quiet() if self._is_searching() else self._schedule()
+        self._now = now
         interval = _CLOCK_REPORT_SECONDS * self._layout.sample_rate
         if self._role == "relay" and abs(now - self._reported_time) >= interval:
             self._reported_time = now
-            yield RadioTime(now + self._lead_samples)
-        while self._captures and (start := self._captures[0].order.start) < now:
-            capture = self._captures[0]
-            if capture.samples is None:
-                capture.samples = np.full(length, np.nan, np.complex64)
+            yield RadioTime(now + self._timing.lead_samples)
+        for capture in self._captures:
+            start = capture.order.start
             low, high = max(start, piece.first), min(start + length, now)
-            if low < high:
+            if low < high and not capture.missed:
+                if capture.samples is None:
+                    capture.samples = np.full(length, np.nan, np.complex64)
                 part = piece.values[low - piece.first : high - piece.first]
                 capture.samples[low - start : high - start] = part
-            if now < start + length:
+
+    def _analyse_finished(self) -> Outputs:
+        # Waiting a little longer lets the radio report which of our own bursts went wrong.
+        wait = self._layout.frame_samples + self._timing.report_samples
+        while self._captures:
+            capture = self._captures[0]
+            order, samples = capture.order, capture.samples
+            if not capture.missed and (self._now or 0) < order.start + wait:
                 return
             self._captures.popleft()
-            yield from self._analyse(capture.order, capture.samples)
+            if samples is None:
+                samples = np.full(self._layout.frame_samples, np.nan, np.complex64)
+            for receiver in self._receivers:
+                receiver.align(samples)
+                if self._timebase and receiver.heard_beacon:
+                    self._timebase.record(order.frame, order.start, receiver.alignment.delay or 0)
+                yield from receiver.analyse(order, samples)
 
-    def _analyse(self, order: FrameOrder, samples: Complexes) -> Outputs:
-        layout = self._layout
-        if order.beta:
-            blocks = samples[: layout.broadcast_start].reshape(layout.blocks, -1)
-            for link in links_of(self._role):
-                sender = link if self._role == "relay" else "relay"
-                first = int(layout.probe_starts(sender)[0]) + layout.body_offset
-                windows = blocks[:, first : first + layout.probe_samples]
-                gains, noise = self._probe.estimate(windows, order.beta)
-                if noise > 0:
-                    self._sample_noise = noise * order.beta / 3 * layout.unit_energy
-                yield Estimates(
-                    session=order.session,
-                    frame=order.frame,
-                    link=link,
-                    gains=gains,
-                    beta=order.beta,
-                    noise=noise,
-                )
-        if order.expected_bits:
-            first = layout.broadcast_start + layout.body_offset
-            yield BroadcastSamples(
-                session=order.session,
-                frame=order.frame,
-                samples=samples[first : first + layout.broadcast_samples],
-                noise=self._sample_noise,
-                expected_bits=order.expected_bits,
-            )
+    def _watch(self, seconds: float) -> Outputs:
+        """A USRP that stops streaming gives no error."""
+        position, since = self._watched
+        if position != self._now:
+            self._watched = self._now, seconds
+        elif seconds - since > self._timing.silence_seconds:
+            self._watched = position, math.inf
+            yield Counted("receiver silences")
+            yield Notice(f"the receiver has given no samples for {seconds - since:.1f} s")

@@ -16,6 +16,7 @@ from relay_sdr.protocol.relay_rounds import RelayRounds
 from relay_sdr.protocol.reports import Counted, Finished, Notice
 from relay_sdr.protocol.signals import PairwiseKey, RadioTime, StopRequest, Tick
 from relay_sdr.protocol.state import NodeState
+from relay_sdr.protocol.steering import Steering
 from relay_sdr.roles import ENDS, NAMES, End, other_end
 from relay_sdr.settings import Settings
 
@@ -36,6 +37,7 @@ class RelayMachine(Stage):
         self._shared_settings = shared_settings(settings)
         self._layout = FrameLayout.of(settings)
         self._pads = {end: PadSupply(settings.protocol, state.pads[end]) for end in ENDS}
+        self._steering = Steering(settings)
         self.phase = Phase.WAITING
         self._channels: dict[End, Channel] = {}
         self._rounds: RelayRounds | None = None
@@ -147,7 +149,7 @@ class RelayMachine(Stage):
         # The radios may still hold bursts that the last session ordered.
         first_frame = earliest_frame + self._settings.protocol.rounds_ahead + 2
         self._rounds = RelayRounds(
-            self._settings, self._state, self._pads, self._channels, first_frame
+            self._settings, self._state, self._pads, self._channels, self._steering, first_frame
         )
         self.phase = Phase.RUNNING
 

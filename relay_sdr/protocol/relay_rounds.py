@@ -16,9 +16,11 @@ from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.protocol.machine import Channel, Outputs
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.padding import PadSupply
-from relay_sdr.protocol.reports import Counted, RoundReport
+from relay_sdr.protocol.reports import Counted, Notice, RoundReport
 from relay_sdr.protocol.signals import FrameOrder, PairwiseKey
 from relay_sdr.protocol.state import NodeState
+from relay_sdr.protocol.steering import Steering
+from relay_sdr.protocol.timebase import acquisition_frames
 from relay_sdr.roles import ENDS, End, other_end
 from relay_sdr.settings import Settings
 
@@ -51,12 +53,14 @@ class RelayRounds:
         state: NodeState,
         pads: Mapping[End, PadSupply],
         channels: Mapping[End, Channel],
+        steering: Steering,
         first_frame: int,
     ) -> None:
+        self._steering = steering
         self._settings, self._state, self._pads, self._channels = settings, state, pads, channels
         self._next_frame = first_frame
         self._rounds_to_probe = max(settings.run.rounds - state.progress.next_round + 1, 0)
-        self._ready: deque[_Frame] = deque()
+        self._ready = deque([_Frame(None)] * acquisition_frames(settings))
         self._probing: dict[int, _Probing] = {}
         self._deliveries: dict[int, _Delivery] = {}
         for _ in range(min(settings.protocol.rounds_ahead, self._rounds_to_probe)):
@@ -113,6 +117,7 @@ class RelayRounds:
                 beta=beta or 0.0,
                 ciphertext=ciphertext,
                 broadcast_beta=header.beta if header else 0.0,
+                receiver=header.receiver if header else "b",
             )
 
     def abandon(self) -> Outputs:
@@ -122,7 +127,9 @@ class RelayRounds:
 
     def _xor(self, frame: int, probing: _Probing) -> Outputs:
         number, keys = self._state.progress.next_round, probing.keys
-        receiver: End = "b"
+        for key in keys.values():
+            self._steering.observe(key.link, key.los, key.snr_db, key.probes)
+        receiver = self._steering.choose_receiver()
         message, pad_key = keys[other_end(receiver)].bits, keys[receiver].bits
         pad = self._pads[receiver].spend(number, len(message), pad_key)
         self._state.progress.next_round += 1
@@ -140,6 +147,7 @@ class RelayRounds:
         )
         self._deliveries[number] = _Delivery(_report(header, keys), {})
         self._ready.append(_Frame(self._next_beta(), header, message[: len(pad)] ^ pad))
+        yield from map(Notice, self._steering.take_notices())
         if not self._probing and all(ready.beta is None for ready in self._ready):
             self._ready.extend([_Frame(None)] * _CLOSING_FRAMES)
 
@@ -148,7 +156,7 @@ class RelayRounds:
         if not self._rounds_to_probe:
             return None
         self._rounds_to_probe -= 1
-        return self._settings.protocol.beta
+        return self._steering.choose_beta()
 
 
 def _report(header: Header, keys: Mapping[End, PairwiseKey]) -> RoundReport:

@@ -7,6 +7,8 @@ import msgspec
 from relay_sdr.keying.ledger import Ledger
 from relay_sdr.roles import End
 
+LINK_REPORT_FRAMES = 10
+
 
 class _Report(msgspec.Struct, frozen=True, tag=True):
     pass
@@ -39,6 +41,26 @@ class PoolReport(_Report, frozen=True):
     confirmed: bool
 
 
+class LinkReport(_Report, frozen=True, omit_defaults=True):
+    """One link as one node sees it. Each stage fills in what it measures, and leaves None."""
+
+    link: End
+    level_dbfs: float | None = None
+    """Of the peer's probes, noise included."""
+    clipped: float | None = None
+    """The share of the probes that reached full scale."""
+    beacons_heard: float | None = None
+    """A share of the frames."""
+    delay_samples: float | None = None
+    frequency_offset_hz: float | None = None
+    snr_db: float | None = None
+    los: float | None = None
+    correlation: float | None = None
+    """Of the fading, from one block to the next."""
+    reciprocity: float | None = None
+    """At the relay. 1 if both ends keep the same samples as often as they should; 0 by chance."""
+
+
 class Counted(_Report, frozen=True):
     """Something went wrong that the run survives."""
 
@@ -55,4 +77,4 @@ class Finished(_Report, frozen=True):
     bad_input: bool = False
 
 
-Report: TypeAlias = RoundReport | PoolReport | Counted | Notice | Finished
+Report: TypeAlias = RoundReport | PoolReport | LinkReport | Counted | Notice | Finished

@@ -25,6 +25,11 @@ class FrameOrder(FrameSignal):
     broadcast_beta: float = 0.0
     expected_bits: int = 0
     """Length of a broadcast for this node."""
+    receiver: End = "b"
+    decorrelate: bool = False
+    """Whether this round's estimates are transformed before they are quantized."""
+    silent: bool = False
+    """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
     start: int = 0
     """The frame's first sample on this node's clock. The estimator fills it in."""
     waveform: Complexes = field(repr=False, default_factory=lambda: np.zeros(0, np.complex64))
@@ -39,6 +44,10 @@ class Estimates(FrameSignal):
     beta: float
     noise: float
     """Noise variance of one gain."""
+    clipped: float = 0.0
+    """The share of the probes that reached full scale."""
+    start: int = 0
+    decorrelate: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +91,26 @@ class Samples:
     values: Complexes = field(repr=False)
     first: int
     """The first one's number on this node's clock."""
+
+
+@dataclass(frozen=True)
+class TransmitFault:
+    """One of this node's bursts was dropped as late, or else broke off."""
+
+    sample: int
+    late: bool
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What a node must allow for in its radio."""
+
+    lead_samples: int
+    """How long before its time a frame must be ordered."""
+    report_samples: int
+    """How long after a burst the radio may still report that it went wrong."""
+    silence_seconds: float
+    """After this long without samples, the receiver counts as silent."""
 
 
 @dataclass(frozen=True)

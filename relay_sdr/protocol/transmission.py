@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_sdr.arrays import Complexes
+from relay_sdr.phy.beacon import beacon_burst
 from relay_sdr.phy.bursts import Bursts
-from relay_sdr.phy.frame import TAIL_SAMPLES, FrameLayout
-from relay_sdr.phy.probes import Probe
+from relay_sdr.phy.fading import rician
+from relay_sdr.phy.frame import DRIFT_SAMPLES, TAIL_SAMPLES, FrameLayout
+from relay_sdr.phy.probes import Probe, probe_frequency
 from relay_sdr.protocol.signals import FrameOrder
-from relay_sdr.roles import Role
+from relay_sdr.randomness import Randomness
+from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 
 
@@ -20,20 +24,43 @@ class FrameBursts(NamedTuple):
 
 class Transmission:
     def __init__(self, role: Role, settings: Settings) -> None:
-        self._role = role
-        self._layout = FrameLayout.of(settings)
-        self._probe = Probe(self._layout)
+        self._role, self._channel = role, settings.channel
+        self._layout = layout = FrameLayout.of(settings)
+        self._drift_samples = DRIFT_SAMPLES * (settings.sync.mode == "free" and role != "relay")
+        self._probes = {
+            link: Probe(layout, probe_frequency(link, settings)) for link in links_of(role)
+        }
 
     def bursts(self, order: FrameOrder) -> FrameBursts:
         layout, groups = self._layout, []
-        starts = order.start + layout.probe_starts(self._role)
+
+        def add_one(offset: int, burst: Complexes) -> None:
+            groups.append(Bursts(np.array([order.start + offset]), burst[np.newaxis]))
+
         if order.beta:
-            probe = self._probe.burst(order.beta)
-            groups.append(Bursts(starts, np.broadcast_to(probe, (len(starts), len(probe)))))
+            groups.append(
+                Bursts(order.start + layout.probe_starts(self._role), self._probing(order))
+            )
         if len(order.waveform):
-            start = np.array([order.start + layout.broadcast_start])
-            groups.append(Bursts(start, order.waveform[np.newaxis]))
+            gain = self._emulated(order.receiver, order.frame)[-1] if self._channel.emulated else 1
+            add_one(layout.broadcast_start, order.waveform * gain)
+        if layout.has_beacons and not order.silent:
+            add_one(layout.beacon_start(self._role), beacon_burst(self._role, order.frame, layout))
         if not groups:
             # A stream cannot say "nothing until then" without a sample to carry the tag.
-            groups.append(Bursts(starts[:1], np.zeros((1, TAIL_SAMPLES), np.complex64)))
-        return FrameBursts(groups, order.start + layout.frame_samples)
+            add_one(0, np.zeros(TAIL_SAMPLES, np.complex64))
+        return FrameBursts(groups, order.start + layout.frame_samples - self._drift_samples)
+
+    def _probing(self, order: FrameOrder) -> Complexes:
+        bursts = {link: probe.burst(order.beta) for link, probe in self._probes.items()}
+        if not self._channel.emulated:
+            burst = next(iter(bursts.values()))
+            return np.broadcast_to(burst, (self._layout.probe_blocks, len(burst)))
+        faded = [np.outer(self._emulated(link, order.frame)[:-1], bursts[link]) for link in bursts]
+        return np.sum(faded, axis=0)
+
+    def _emulated(self, link: End, frame: int) -> Complexes:
+        """The gains of a frame's probing blocks and its broadcast. Both ends draw the same."""
+        randomness = Randomness(self._channel.emulation_seed, f"emulated/{link}/{frame}")
+        scatter = randomness.gaussians(self._layout.probe_blocks + 1)
+        return rician(self._channel.los_of(link), scatter).astype(np.complex64)

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from relay_sdr.errors import InputError
 from relay_sdr.settings.base import Section, Seed, doc
 from relay_sdr.settings.radio import RadioSettings
-from relay_sdr.settings.simulation import ChannelSettings
+from relay_sdr.settings.simulation import AirSettings, ChannelSettings, FaultSettings
 
 MAX_BLOCKS = 2000
 MAX_BUFFER_BITS = 1 << 18
@@ -89,6 +90,26 @@ class FrameSettings(Section, frozen=True):
     ] = 16
 
 
+class SyncSettings(Section, frozen=True):
+    mode: Annotated[
+        Literal["ideal", "shared", "free"],
+        doc(
+            "`ideal` trusts the radios, as the paper does. `shared` is for a common 10 MHz and "
+            "PPS, and calibrates. `free` follows the relay's beacon, and quantizes magnitudes."
+        ),
+    ] = "ideal"
+    search_samples: Annotated[
+        int,
+        Meta(ge=16, le=16384),
+        doc("The longest delay to look for: one way under `shared`, there and back under `free`."),
+    ] = 192
+    calibration_blocks: Annotated[
+        int,
+        Meta(ge=1, le=100),
+        doc("Extra probing blocks in each frame under `shared`. They are disclosed, not keyed."),
+    ] = 4
+
+
 class SecuritySettings(Section, frozen=True):
     pool_bits: Annotated[
         int,
@@ -124,7 +145,10 @@ class Settings(Section, frozen=True):
     channel: ChannelSettings = field(default_factory=ChannelSettings)
     protocol: ProtocolSettings = field(default_factory=ProtocolSettings)
     frame: FrameSettings = field(default_factory=FrameSettings)
+    sync: SyncSettings = field(default_factory=SyncSettings)
     radio: RadioSettings = field(default_factory=RadioSettings)
+    air: AirSettings = field(default_factory=AirSettings)
+    faults: FaultSettings = field(default_factory=FaultSettings)
     security: SecuritySettings = field(default_factory=SecuritySettings)
     control: ControlSettings = field(default_factory=ControlSettings)
 
@@ -133,5 +157,17 @@ class Settings(Section, frozen=True):
         reasons = {
             "the run was seeded": self.run.seed is not None,
             "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
+            "the fading was emulated from a seed": self.channel.emulated,
         }
         return tuple(reason for reason, applies in reasons.items() if applies)
+
+    def check_together(self) -> None:
+        """Raises InputError for values that are each in range but do not go together."""
+        channel = self.channel
+        if channel.correlation and channel.doppler_hz:
+            raise InputError("channel.correlation and channel.doppler_hz are both set. Keep one.")
+        for name in ("changes", "correlation", "doppler_hz"):
+            if channel.emulated and getattr(channel, name):
+                raise InputError(f"channel.emulated cannot imitate channel.{name}. Remove one.")
+        if channel.emulated and (self.frame.probe_samples % 8 or self.frame.probe_samples < 64):
+            raise InputError("channel.emulated needs frame.probe_samples = 64, 72, 80 or so on.")

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from relay_sdr.roles import End
-from relay_sdr.settings.base import Decibels, Section, Share, doc
+from relay_sdr.settings.base import Decibels, Section, Seed, Share, doc
 
 _Rounds = Annotated[int, Meta(ge=1, le=10**9)]
 
@@ -52,6 +52,26 @@ class ChannelSettings(Section, frozen=True):
             "the rounds that a gradual change takes."
         ),
     ] = ()
+    correlation: Annotated[
+        Share,
+        doc("Correlation of the scattered part from block to block. 0 is the paper, 1 is static."),
+    ] = 0.0
+    doppler_hz: Annotated[
+        float,
+        Meta(ge=0, le=1e4),
+        doc("Above 0, Clarke's fading with this largest shift, which also changes between slots."),
+    ] = 0.0
+    delay_spread_seconds: Annotated[
+        float, Meta(ge=0, le=1e-4), doc("Rms delay spread of the scattered part, in seconds.")
+    ] = 0.0
+    emulated: Annotated[
+        bool,
+        doc(
+            "The transmitters apply the fading, for a cabled bench or a still room. "
+            "Marks the keys as not secret."
+        ),
+    ] = False
+    emulation_seed: Annotated[Seed, doc("Chooses the emulated fading.")] = 0
 
     def los_of(self, link: End) -> float:
         """Before any change."""
@@ -63,3 +83,67 @@ class ChannelSettings(Section, frozen=True):
         for change in sorted(self.changes, key=lambda change: change.round):
             state = change.applied_to(state, round_number)
         return state
+
+
+class AirSettings(Section, frozen=True):
+    paced: Annotated[
+        bool, doc("Run in real time and drop late bursts, instead of in lockstep at full speed.")
+    ] = False
+    address: Annotated[
+        str | None, doc("Where `relay-sdr air` listens, and simulated radios connect.")
+    ] = None
+
+
+def _amount(most: float) -> Meta:
+    return Meta(ge=0, le=most)
+
+
+class FaultSettings(Section, frozen=True):
+    """Each simulated radio draws its own values within these limits, once for a run."""
+
+    ppm: Annotated[
+        float,
+        _amount(50),
+        doc("Largest error of a carrier and sample clock, in parts per million."),
+    ] = 0.0
+    carrier_hz: Annotated[
+        float, Meta(ge=1e6, le=1e11), doc("The carrier frequency that `faults.ppm` acts on, in Hz.")
+    ] = 2.45e9
+    epoch_seconds: Annotated[
+        float, _amount(1e5), doc("Largest offset between two radios' clocks, in seconds.")
+    ] = 0.0
+    random_phase: Annotated[bool, doc("Give each transmitter and receiver its own phase.")] = False
+    phase_noise_degrees: Annotated[
+        float, _amount(180), doc("Each oscillator's phase error from burst to burst, rms degrees.")
+    ] = 0.0
+    phase_drift_degrees: Annotated[
+        float, _amount(3600), doc("Each oscillator's random walk after one second, rms degrees.")
+    ] = 0.0
+    gain_error_db: Annotated[
+        float, _amount(20), doc("Largest gain error of a transmitter or receiver, in dB.")
+    ] = 0.0
+    receive_gain_db: Annotated[
+        Decibels, doc("Gain before every receiver's converter, in dB. Too much makes it clip.")
+    ] = 0.0
+    clipping: Annotated[bool, doc("Limit I and Q to full scale, sent and received.")] = False
+    delay_seconds: Annotated[
+        float,
+        _amount(0.01),
+        doc("Longest delay from a burst's time to its reception, in seconds. The least is half."),
+    ] = 0.0
+    dc_offset: Annotated[
+        Share, doc("Carrier leakage and receiver DC, as a share of full scale.")
+    ] = 0.0
+    iq_image: Annotated[Share, doc("IQ imbalance: the image's amplitude over the signal's.")] = 0.0
+    leakage: Annotated[
+        float,
+        _amount(100),
+        doc("While it transmits, a radio hears only itself, with this amplitude gain."),
+    ] = 0.0
+    transient_seconds: Annotated[
+        float, _amount(0.1), doc("Time that a transmitter takes to settle in each burst.")
+    ] = 0.0
+    overflows_per_second: Annotated[
+        float, _amount(100), doc("How often a receiver loses 1 to 10 ms of samples.")
+    ] = 0.0
+    late_share: Annotated[Share, doc("The share of bursts dropped and reported as late.")] = 0.0

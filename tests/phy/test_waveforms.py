@@ -24,8 +24,8 @@ def probed(overrides, senders=("a", "b", "relay"), frames=40):
     for _ in range(frames):
         for sender in senders:
             burst = np.tile(probe.burst(BETA), (layout.blocks, 1))
-            air.transmit(sender, Bursts(air.now + layout.probe_starts(sender), burst))
-        for listener, stream in air.step().items():
+            air.transmit(sender, Bursts(air.span(sender)[0] + layout.probe_starts(sender), burst))
+        for listener, ([(_, stream)], _) in air.step().items():
             for sender in senders:
                 first = layout.probe_starts(sender)[:, None] + layout.body_offset
                 gain, noise = probe.estimate(stream[first + np.arange(layout.probe_samples)], BETA)

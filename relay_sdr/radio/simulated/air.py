@@ -2,19 +2,24 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.phy.bursts import Bursts
-from relay_sdr.phy.fading import Scatter, rician
+from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.radio.simulated.frontend import Frontend
 from relay_sdr.radio.simulated.noise import complex_noise
+from relay_sdr.radio.simulated.propagation import fade, propagate
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS, ROLES, End, Role
 from relay_sdr.settings import Settings
+from relay_sdr.settings.simulation import FaultSettings
 
 _MAX_STEP_SAMPLES = 1 << 17
+_PACED_STEP_SECONDS = 0.01
 
 # Sender, listener and the link between them. There is none between A and B.
 _PATHS: tuple[tuple[Role, Role, End], ...] = (
@@ -25,48 +30,91 @@ _PATHS: tuple[tuple[Role, Role, End], ...] = (
 )
 
 
+class Heard(NamedTuple):
+    """One radio's share of a step. Times are on its own clock."""
+
+    pieces: list[tuple[int, Complexes]]
+    """Each with its first sample's number. There is a gap between two."""
+    late: list[int]
+    """Its own bursts that were dropped."""
+
+
 class Air:
     """Advances in fixed steps, so that its output does not depend on when bursts were handed in.
 
-    Runs that share a seed but must not share their fading differ in `stream`.
+    A resumed run gives `rounds_before` and a new `stream`, so that no fading comes twice.
     """
 
-    def __init__(self, settings: Settings, stream: str = "") -> None:
-        self.channel = settings.channel
+    def __init__(self, settings: Settings, stream: str = "", rounds_before: int = 0) -> None:
+        self.channel = channel = settings.channel
         self._layout = layout = FrameLayout.of(settings)
-        seed = settings.run.seed
-        self._scatter = {link: Scatter(Randomness(seed, f"fading/{link}{stream}")) for link in ENDS}
-        self._noise = {
-            role: Randomness(seed, f"noise/{role}{stream}").generator() for role in ROLES
+        rate, seed = layout.sample_rate, settings.run.seed
+
+        def randomness(label: str) -> Randomness:
+            return Randomness(seed, f"{label}{stream}")
+
+        def frontend(role: Role, reference: Frontend | None) -> Frontend:
+            generator = randomness(f"radio/{role}").generator()
+            return Frontend(settings.faults, rate, generator, reference)
+
+        self._fading = {
+            link: LinkFading(channel, rate, layout.block_samples, randomness(f"fading/{link}"))
+            for link in ENDS
         }
-        self.step_samples = min(layout.frame_samples, _MAX_STEP_SAMPLES)
-        self.now = layout.frame_samples
+        self._noise = {role: randomness(f"noise/{role}").generator() for role in ROLES}
+        self._radios: dict[Role, Frontend] = {"relay": frontend("relay", None)}
+        self._radios |= {end: frontend(end, self._radios["relay"]) for end in ENDS}
+        self._is_ideal = settings.faults == FaultSettings() and not channel.delay_spread_seconds
+        longest = round(_PACED_STEP_SECONDS * rate) if settings.air.paced else _MAX_STEP_SAMPLES
+        self.step_samples = min(layout.frame_samples, longest, _MAX_STEP_SAMPLES)
+        self._now = layout.frame_samples
+        self._rounds_before = rounds_before
+        self._first_probed_frame: int | None = None
         self._queued: dict[Role, deque[Bursts]] = {role: deque() for role in ROLES}
         self._overhang: dict[Role, list[Bursts]] = {role: [] for role in ROLES}
 
+    def span(self, role: Role) -> tuple[int, int]:
+        """The next step's first sample and its end, on this radio's clock."""
+        first = self._radios[role].first_sample_from
+        return first(self._now), first(self._now + self.step_samples)
+
     def transmit(self, sender: Role, bursts: Bursts) -> None:
-        """Bursts must come in the order of their times, and none may start before `now`."""
+        """Bursts must come in the order of their times, and none may start before the span."""
         self._queued[sender].append(bursts)
 
     def silence(self, sender: Role) -> None:
         self._queued[sender].clear()
 
-    def step(self) -> dict[Role, Complexes]:
-        """What each radio receives in the next `step_samples`."""
-        end = self.now + self.step_samples
-        sent = {role: list(self._due(role, end)) for role in ROLES}
+    def step(self) -> dict[Role, Heard]:
+        sent: dict[Role, list[Bursts]] = {role: [] for role in ROLES}
+        late: dict[Role, list[int]] = {role: [] for role in ROLES}
+        for role in ROLES:
+            for bursts in self._due(role):
+                if not self._is_ideal:
+                    bursts, dropped = self._radios[role].radiate(bursts)
+                    late[role] += dropped
+                if len(bursts.starts):
+                    sent[role].append(bursts)
+        state = self.channel.at(self._round_number(sent["relay"]))
         arrivals, self._overhang = self._overhang, {role: [] for role in ROLES}
         for sender, listener, link in _PATHS:
-            arrivals[listener] += [self._faded(link, bursts) for bursts in sent[sender]]
-        received = {role: self._mix(role, arrivals[role]) for role in ROLES}
-        self.now = end
-        for scatter in self._scatter.values():
-            scatter.forget_before(end // self._layout.block_samples)
-        return received
+            los = 1.0 if self.channel.emulated else state.los_of(link)
+            arrivals[listener] += [
+                self._carried(bursts, sender, listener, link, los) for bursts in sent[sender]
+            ]
+        noise = self._layout.unit_energy / 10 ** (state.snr_db / 10)
+        heard = {
+            role: Heard(self._receive(role, arrivals[role], sent[role], noise), late[role])
+            for role in ROLES
+        }
+        for fading in self._fading.values():
+            fading.forget_before(self._now)
+        self._now += self.step_samples
+        return heard
 
-    def _due(self, sender: Role, end: int) -> Iterator[Bursts]:
-        """The bursts that start before `end`, regrouped by length alone."""
-        queue = self._queued[sender]
+    def _due(self, sender: Role) -> Iterator[Bursts]:
+        """The bursts that start in this step, regrouped by length alone."""
+        queue, (_, end) = self._queued[sender], self.span(sender)
         due: dict[int, list[tuple[Ints, Complexes]]] = {}
         while queue and queue[0].starts[0] < end:
             starts, samples = queue.popleft()
@@ -77,24 +125,37 @@ class Air:
         for parts in due.values():
             yield Bursts(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _faded(self, link: End, bursts: Bursts) -> Bursts:
-        starts, samples = bursts
-        block_samples, length = self._layout.block_samples, samples.shape[1]
-        times = starts[:, np.newaxis]
-        if (starts % block_samples + length > block_samples).any():
-            times = times + np.arange(length)
-        gains = rician(self.channel.los_of(link), self._scatter[link].at(times // block_samples))
-        return Bursts(starts, samples * gains.astype(np.complex64))
+    def _round_number(self, relays_bursts: list[Bursts]) -> int:
+        """Frames are counted as rounds from the first one in which the relay probes."""
+        frame = self._now // self._layout.frame_samples
+        lengths = {bursts.samples.shape[1] for bursts in relays_bursts}
+        if self._first_probed_frame is None and self._layout.probe_burst_samples in lengths:
+            self._first_probed_frame = frame
+        return self._rounds_before + 1 + frame - (self._first_probed_frame or frame)
 
-    def _mix(self, listener: Role, arrivals: list[Bursts]) -> Complexes:
-        variance = self._layout.unit_energy / 10 ** (self.channel.snr_db / 10)
-        stream = complex_noise(self._noise[listener], self.step_samples, variance)
+    def _carried(
+        self, bursts: Bursts, sender: Role, listener: Role, link: End, los: float
+    ) -> Bursts:
+        if self._is_ideal:
+            return fade(bursts, self._fading[link], los)
+        radios = self._radios[sender], self._radios[listener]
+        return propagate(bursts, *radios, self._fading[link], los, self._layout.sample_rate)
+
+    def _receive(
+        self, listener: Role, arrivals: list[Bursts], own_bursts: list[Bursts], noise: float
+    ) -> list[tuple[int, Complexes]]:
+        first, end = self.span(listener)
+        stream = complex_noise(self._noise[listener], end - first, noise)
         for starts, samples in arrivals:
-            offsets, length = starts - self.now, samples.shape[1]
+            offsets, length = np.maximum(starts - first, 0), samples.shape[1]
             whole = offsets + length <= len(stream)
             stream[offsets[whole, np.newaxis] + np.arange(length)] += samples[whole]
             for offset, burst in zip(offsets[~whole], samples[~whole], strict=True):
-                stream[offset:] += burst[: len(stream) - offset]
-                rest = burst[np.newaxis, len(stream) - offset :]
-                self._overhang[listener].append(Bursts(np.array([self.now + len(stream)]), rest))
-        return stream
+                inside = max(len(stream) - offset, 0)
+                stream[offset:] += burst[:inside]
+                rest = Bursts(np.array([first + offset + inside]), burst[np.newaxis, inside:])
+                self._overhang[listener].append(rest)
+        if self._is_ideal:
+            return [(first, stream)]
+        self._radios[listener].drift(self.step_samples / self._layout.sample_rate)
+        return self._radios[listener].digitise(stream, first, own_bursts)

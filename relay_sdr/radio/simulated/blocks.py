@@ -12,12 +12,15 @@ from relay_sdr.arrays import Complexes
 from relay_sdr.blocks import tags
 from relay_sdr.blocks.air import STREAM_BUFFER_ITEMS
 from relay_sdr.blocks.base import Block, supervised
+from relay_sdr.blocks.faults import late_burst_message
 from relay_sdr.errors import RunError
 from relay_sdr.phy.bursts import Bursts
 from relay_sdr.radio.simulated import wire
 from relay_sdr.radio.sockets import POLL_MILLISECONDS, connect, open_socket
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
+
+_ASYNC_PORT = pmt.intern("async_msgs")
 
 
 class SimulatedSink(Block):
@@ -35,6 +38,10 @@ class SimulatedSink(Block):
         self._held: Complexes = np.zeros(0, np.complex64)
         self._open: deque[tuple[int, int, int, int]] = deque()  # item, length, start, quiet until
         self._previous_end = 0
+        self.message_port_register_out(_ASYNC_PORT)
+
+    def report_late(self, start: int) -> None:
+        self.message_port_pub(_ASYNC_PORT, late_burst_message(start, self._clock))
 
     @supervised
     def general_work(self, inputs: list[Complexes], _: Any) -> int:
@@ -80,10 +87,16 @@ class SimulatedSink(Block):
 
 
 class SimulatedSource(Block):
-    """A continuous stream. As on a USRP, time tags come only at the start and after a gap."""
+    """A continuous stream. As on a USRP, time tags come only at the start and after a gap.
 
-    def __init__(self, role: Role, settings: Settings, address: str) -> None:
+    The air's reports of late bursts come in with the samples, and go out through `sink`.
+    """
+
+    def __init__(
+        self, role: Role, settings: Settings, address: str, sink: SimulatedSink | None = None
+    ) -> None:
         super().__init__(out_sig=[np.complex64])
+        self._sink = sink
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
         self.wake_every(0)
         self._rate = settings.radio.sample_rate
@@ -99,8 +112,13 @@ class SimulatedSource(Block):
         if not len(self._rest):
             if not self._socket.poll(POLL_MILLISECONDS):
                 return 0
-            time, samples = self._socket.recv_multipart(copy=False)
-            first, self._rest = wire.unpack_time(time.bytes), wire.unpack_samples(samples.buffer)
+            kind, time, *data = self._socket.recv_multipart(copy=False)
+            first = wire.unpack_time(time.bytes)
+            if kind.bytes == wire.LATE:
+                if self._sink:
+                    self._sink.report_late(first)
+                return 0
+            self._rest = wire.unpack_samples(data[0].buffer)
             if first != self._expected:
                 item = self.nitems_written(0)
                 self.add_item_tag(0, item, tags.RX_TIME, self._clock.to_time(first))

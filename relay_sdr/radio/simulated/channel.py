@@ -1,5 +1,7 @@
 """The block that serves the simulated air to three radios."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
@@ -16,68 +18,97 @@ from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings
 
 _ROLE_BY_NAME = {role.encode(): role for role in ROLES}
+_MAX_BACKLOG_SECONDS = 0.05  # Paced air that falls further behind lets that time go.
+_QUEUED_STEPS = 200  # A radio that reads no samples then loses some, as in an overflow.
 
 
 class SimulatedChannel(Block):
-    """Reciprocal Rician block fading and noise between the radios that connect to `address`.
+    """Reciprocal Rician fading and noise between the radios that connect to `address`.
 
-    It runs in lockstep: time advances only as far as all three radios have said what they send.
-    Its output stream is a copy of what the relay receives.
+    In lockstep, time advances only as far as all three radios have said what they send. Paced, it
+    waits for nobody. The output stream is a copy of what the relay receives.
     """
 
-    def __init__(self, settings: Settings, address: str, stream: str = "") -> None:
+    def __init__(
+        self, settings: Settings, address: str, stream: str = "", rounds_before: int = 0
+    ) -> None:
         super().__init__(out_sig=[np.complex64])
-        self._air = Air(settings, stream)
-        self.set_output_multiple(self._air.step_samples)
+        self.air = Air(settings, stream, rounds_before)
+        self.set_output_multiple(self.air.step_samples)
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
         self.wake_every(0)
         self._socket = open_socket(zmq.ROUTER)
+        self._socket.setsockopt(zmq.SNDHWM, _QUEUED_STEPS)
         bind(self._socket, address)
+        self._paced = settings.air.paced
+        self._step_seconds = self.air.step_samples / settings.radio.sample_rate
+        self._step_due = -math.inf
         self._listeners: dict[Role, bytes] = {}
         self._boots: dict[Role, bytes] = {}
-        self._known_until = dict.fromkeys(ROLES, self._air.now)
+        self._known_until = dict.fromkeys(ROLES, 0)
 
     @supervised
     def general_work(self, _: Any, outputs: list[Complexes]) -> int:
-        air = self._air
-        while self._socket.poll(0 if self._may_step() else POLL_MILLISECONDS):
+        while self._socket.poll(self._milliseconds_to_wait()):
             self._read(self._socket.recv_multipart())
-        if not self._may_step():
+        if self._milliseconds_to_wait():
             return 0
-        first, received = air.now, air.step()
-        for role, samples in received.items():
-            self._deliver(role, first, samples)
-        outputs[0][: air.step_samples] = received["relay"]
-        return air.step_samples
+        self._step_due = self._step_seconds + max(
+            self._step_due, time.monotonic() - _MAX_BACKLOG_SECONDS
+        )
+        heard, count = self.air.step(), 0
+        for role, (pieces, late) in heard.items():
+            for start in late:
+                self._tell(role, wire.LATE, start)
+            for first, samples in pieces:
+                self._tell(role, wire.SAMPLES, first, samples.data)
+        for _, samples in heard["relay"].pieces:
+            outputs[0][count : (count := count + len(samples))] = samples
+        return count
 
     def stop(self) -> bool:
         self._socket.close()
         return True
 
-    def _may_step(self) -> bool:
-        end = self._air.now + self._air.step_samples
-        return len(self._listeners) == len(ROLES) and min(self._known_until.values()) >= end
+    def _milliseconds_to_wait(self) -> int:
+        if self._paced:
+            return max(math.ceil(1000 * (self._step_due - time.monotonic())), 0)
+        ready = all(
+            role in self._listeners and self._known_until[role] >= self.air.span(role)[1]
+            for role in ROLES
+        )
+        return 0 if ready else POLL_MILLISECONDS
 
     def _read(self, parts: list[bytes]) -> None:
-        identity, kind, name, boot, *rest = parts
-        role, air = _ROLE_BY_NAME[name], self._air
+        try:
+            identity, kind, name, boot, *rest = parts
+            role = _ROLE_BY_NAME[name]
+            sent = wire.unpack_bursts(rest) if kind == wire.SEND else None
+        except (ValueError, LookupError):
+            return  # Not one of our radios.
+        now, _ = self.air.span(role)
         if self._boots.get(role) != boot:
-            self._boots[role], self._known_until[role] = boot, air.now
+            self._boots[role], self._known_until[role] = boot, now
             self._listeners.pop(role, None)
-            air.silence(role)
-        if kind == wire.JOIN:
+            self.air.silence(role)
+        if sent:
+            self._queue(role, now, *sent)
+        else:
             self._listeners[role] = identity
             # Time stands still until this radio transmits, and to do that it must know the time.
-            self._deliver(role, air.now - 1, np.zeros(1, np.complex64))
-            return
-        quiet_until, groups = wire.unpack_bursts(rest)
+            self._tell(role, wire.SAMPLES, now - 1, bytes(8))
+
+    def _queue(self, role: Role, now: int, quiet_until: int, groups: list[Bursts]) -> None:
         for starts, samples in groups:
-            in_time = starts >= self._known_until[role]
+            in_time = starts >= max(self._known_until[role], now)
+            for start in starts[~in_time].tolist():
+                self._tell(role, wire.LATE, start)
             if in_time.any():
-                air.transmit(role, Bursts(starts[in_time], samples[in_time]))
+                self.air.transmit(role, Bursts(starts[in_time], samples[in_time]))
                 self._known_until[role] = int(starts[-1]) + samples.shape[1]
         self._known_until[role] = max(self._known_until[role], quiet_until)
 
-    def _deliver(self, role: Role, first: int, samples: Complexes) -> None:
-        message = [self._listeners[role], wire.pack_time(first), samples.data]
-        self._socket.send_multipart(message, copy=False)
+    def _tell(self, role: Role, kind: bytes, sample: int, *data: bytes | memoryview) -> None:
+        if role in self._listeners:
+            message = [self._listeners[role], kind, wire.pack_time(sample), *data]
+            self._socket.send_multipart(message, copy=False)

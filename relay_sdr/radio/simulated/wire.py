@@ -5,7 +5,8 @@ A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on
     radio to air   "join", role, boot                the air sends its samples to this socket
                    "send", role, boot, quiet_until:i64, then for each group of one length:
                            starts:i64[n], samples:c64[n * length]
-    air to radio   first:i64, samples:c64[]
+    air to radio   "samples", first:i64, samples:c64[]
+                   "late", start:i64                 a burst was dropped
 
 `boot` is any bytes that change when the radio restarts. The air then drops its queued bursts.
 """
@@ -21,6 +22,8 @@ from relay_sdr.roles import Role
 
 JOIN = b"join"
 SEND = b"send"
+SAMPLES = b"samples"
+LATE = b"late"
 _BOOT = os.urandom(8)
 
 

@@ -1,0 +1,62 @@
+"""Where one sender's bursts lie in a received frame, as its beacons show."""
+
+import numpy as np
+from scipy import fft
+
+from relay_sdr.arrays import Complexes, Ints
+from relay_sdr.phy.beacon import find_beacon
+from relay_sdr.phy.frame import CHIRP_SAMPLES, FrameLayout
+from relay_sdr.roles import Role
+
+_LEAST_MATCH = 0.12  # Noise alone reaches this less than once in 1e9 frames.
+_EARLY_SAMPLES = 48
+_MEMORY = 0.8  # The weight that earlier beacons keep at each new one.
+
+
+class Alignment:
+    """It keeps its last values through a faded beacon, so the probes' fades play no part."""
+
+    def __init__(self, sender: Role, layout: FrameLayout, corrects_frequency: bool) -> None:
+        self._layout, self._corrects_frequency = layout, corrects_frequency
+        self._nominal = layout.beacon_start(sender) + layout.padding_samples
+        self._weight = 0.0
+        self.delay: float | None = None if layout.has_beacons else 0.0
+        """Samples. None until a beacon has been heard."""
+        self.frequency = 0.0
+        """Cycles per sample."""
+
+    def update(self, frame: Complexes) -> bool:
+        """Whether this frame's beacon was heard."""
+        first = self._nominal - _EARLY_SAMPLES
+        last = self._nominal + self._layout.search_samples + 2 * CHIRP_SAMPLES + 2
+        sighting = find_beacon(frame[first:last])
+        if sighting is None or sighting.match < _LEAST_MATCH:
+            return False
+        weight = sighting.match / max(1 - sighting.match, 0.01)  # The beacon's SNR.
+        self._weight = _MEMORY * self._weight + weight
+        self.frequency += weight / self._weight * (sighting.frequency - self.frequency)
+        self.delay = sighting.position - _EARLY_SAMPLES
+        return True
+
+    def probe_windows(self, frame: Complexes, starts: Ints, tone: float) -> Complexes:
+        """A row for each burst. The phase of `tone` does not depend on where the rows were cut."""
+        windows = self._cut(frame, starts, self._layout.probe_samples)
+        shift = round(self.delay or 0.0)
+        return windows * np.complex64(np.exp(-2j * np.pi * tone * shift)) if shift else windows
+
+    def broadcast_body(self, frame: Complexes) -> Complexes:
+        layout = self._layout
+        body = self._cut(frame, np.array([layout.broadcast_start]), layout.broadcast_samples)[0]
+        if not self.delay:
+            return body
+        turns = fft.fftfreq(len(body)) * (self.delay - round(self.delay))
+        return fft.ifft(fft.fft(body) * np.exp(2j * np.pi * turns)).astype(np.complex64)
+
+    def _cut(self, frame: Complexes, starts: Ints, length: int) -> Complexes:
+        if self.delay is None:
+            return np.full((len(starts), length), np.nan, np.complex64)
+        firsts = np.maximum(starts + self._layout.body_offset + round(self.delay), 0)
+        rows = np.lib.stride_tricks.sliding_window_view(frame, length)[firsts]
+        if self._corrects_frequency:
+            rows *= np.exp(-2j * np.pi * self.frequency * np.arange(length)).astype(np.complex64)
+        return rows

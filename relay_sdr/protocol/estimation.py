@@ -1,0 +1,90 @@
+"""One received frame in; each link's channel gains and the broadcast's samples out."""
+
+import math
+
+import numpy as np
+
+from relay_sdr.arrays import Complexes
+from relay_sdr.phy.alignment import Alignment
+from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.phy.probes import Probe, probe_frequency
+from relay_sdr.protocol.machine import Outputs
+from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
+from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
+from relay_sdr.roles import End, Role, links_of
+from relay_sdr.settings import Settings
+
+_CLIPPING_LEVEL = 0.98  # of full scale
+
+
+class LinkReceiver:
+    def __init__(self, role: Role, link: End, settings: Settings) -> None:
+        self._link, self._layout = link, FrameLayout.of(settings)
+        sender = link if role == "relay" else "relay"
+        self._starts = self._layout.probe_starts(sender)
+        self._probe = Probe(self._layout, probe_frequency(link, settings))
+        self.alignment = Alignment(sender, self._layout, settings.sync.mode == "free")
+        self.heard_beacon = False
+        self._beacons: list[bool] = []
+        self._sample_noise = math.nan
+
+    @classmethod
+    def all_of(cls, role: Role, settings: Settings) -> list["LinkReceiver"]:
+        return [cls(role, link, settings) for link in links_of(role)]
+
+    def align(self, frame: Complexes) -> None:
+        self.heard_beacon = self._layout.has_beacons and self.alignment.update(frame)
+
+    def analyse(self, order: FrameOrder, frame: Complexes) -> Outputs:
+        """`frame` is NaN where nothing was received."""
+        if order.beta:
+            yield from self._estimate(order, frame)
+        if order.expected_bits:
+            yield BroadcastSamples(
+                session=order.session,
+                frame=order.frame,
+                samples=self.alignment.broadcast_body(frame),
+                noise=self._sample_noise,
+                expected_bits=order.expected_bits,
+            )
+
+    def _estimate(self, order: FrameOrder, frame: Complexes) -> Outputs:
+        windows = self.alignment.probe_windows(frame, self._starts, self._probe.frequency)
+        gains, noise = self._probe.estimate(windows, order.beta)
+        if noise > 0:
+            self._sample_noise = noise * order.beta / 3 * self._layout.unit_energy
+        peaks = np.abs(windows.view(np.float32)).max(axis=1)
+        clipped = np.count_nonzero(peaks >= _CLIPPING_LEVEL) / len(peaks)
+        yield Estimates(
+            session=order.session,
+            frame=order.frame,
+            link=self._link,
+            gains=gains,
+            beta=order.beta,
+            noise=noise,
+            clipped=clipped,
+            start=order.start,
+            decorrelate=order.decorrelate,
+        )
+        self._beacons.append(self.heard_beacon)
+        if len(self._beacons) == LINK_REPORT_FRAMES:
+            yield self._report(frame, clipped)
+            self._beacons.clear()
+
+    def _report(self, frame: Complexes, clipped: float) -> LinkReport:
+        layout, delay = self._layout, self.alignment.delay
+        # Cut by the schedule where no beacon was heard, so that a dead link still has a level.
+        firsts = self._starts + layout.body_offset + max(round(delay or 0), 0)
+        heard = frame[firsts[:, np.newaxis] + np.arange(layout.probe_samples)]
+        heard = heard[np.isfinite(heard)]
+        power = float(np.var(heard)) if len(heard) else 0.0
+        synchronised = layout.has_beacons and delay is not None
+        offset_hz = self.alignment.frequency * layout.sample_rate
+        return LinkReport(
+            self._link,
+            level_dbfs=round(10 * math.log10(max(power, 1e-20)), 1),
+            clipped=clipped,
+            beacons_heard=float(np.mean(self._beacons)) if layout.has_beacons else None,
+            delay_samples=round(delay or 0, 1) if synchronised else None,
+            frequency_offset_hz=round(offset_hz, 1) if synchronised else None,
+        )

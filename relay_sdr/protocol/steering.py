@@ -1,0 +1,68 @@
+"""The relay's two choices in each round: β, and which node receives the broadcast."""
+
+import math
+from typing import NamedTuple
+
+from relay_sdr.roles import NAMES, End, other_end
+from relay_sdr.settings import Settings
+from relay_sdr.theory.table import table_for
+
+FIRST_BETA = 0.6
+"""Under `auto`, until the first probes have been heard."""
+
+# The roles change only for a lead in LOS share of this much plus four standard errors.
+_LEAST_LEAD = 0.03
+_LEAD_ERRORS = 4.0
+_LOS_ERROR = 0.8  # The standard error of a LOS estimate is at most this over sqrt(probes).
+
+
+class _Link(NamedTuple):
+    los: float
+    snr_db: float
+    probes: float
+
+
+class Steering:
+    """The broadcast goes over the link with the higher LOS share, and that link sets β."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._protocol = protocol = settings.protocol
+        self._table = table_for(protocol) if protocol.beta == "auto" else None
+        self._links: dict[End, _Link] = {}
+        self._warned: set[str] = set()
+        self._notices: list[str] = []
+        self.receiver: End = "b" if protocol.receiver == "auto" else protocol.receiver
+
+    def observe(self, link: End, los: float, snr_db: float, probes: float) -> None:
+        """The relay's latest estimate of one link, and the number of probes behind it."""
+        if probes > 0:
+            self._links[link] = _Link(los, snr_db, probes)
+
+    def choose_receiver(self) -> End:
+        """Once a round, after both links have been observed."""
+        rival = other_end(self.receiver)
+        if self._protocol.receiver == "auto" and len(self._links) == 2:
+            ours, theirs = self._links[self.receiver], self._links[rival]
+            error = _LOS_ERROR * math.sqrt(1 / ours.probes + 1 / theirs.probes)
+            if theirs.los - ours.los > _LEAST_LEAD + _LEAD_ERRORS * error:
+                self.receiver = rival
+                self._notices.append(
+                    f"the broadcast now goes to {NAMES[rival]}, whose link has the higher LOS share"
+                )
+        return self.receiver
+
+    def choose_beta(self) -> float:
+        if self._protocol.beta != "auto":
+            return self._protocol.beta
+        if self._table is None or (link := self._links.get(self.receiver)) is None:
+            return FIRST_BETA
+        beta, warning = self._table.look_up(link.los, link.snr_db)
+        if warning and warning not in self._warned:
+            self._warned.add(warning)
+            self._notices.append(f"{warning} (LOS share {link.los:.2f}, {link.snr_db:.1f} dB)")
+        return round(beta, 4)
+
+    def take_notices(self) -> list[str]:
+        """What the operator should be told since the last call."""
+        notices, self._notices = self._notices, []
+        return notices

@@ -1,0 +1,113 @@
+"""What one real radio does to its signals: its clock, its transmitter and its receiver."""
+
+import math
+
+import numpy as np
+
+from relay_sdr.arrays import Complexes, Reals
+from relay_sdr.phy.bursts import Bursts
+from relay_sdr.settings.simulation import FaultSettings
+
+_OVERFLOW_SECONDS = (1e-3, 1e-2)
+_SETTLING_TIME_CONSTANTS = 5
+_SETTLING_RADIANS = 1.0
+
+
+class _Chain:
+    """A transmitter's or a receiver's own errors."""
+
+    def __init__(self, faults: FaultSettings, generator: np.random.Generator) -> None:
+        self._faults, self._generator = faults, generator
+        self.gain = 10 ** (faults.gain_error_db * generator.uniform(-1, 1) / 20)
+        self.delay_seconds = faults.delay_seconds * generator.uniform(0.25, 0.5)
+        phases = generator.uniform(0, 2 * np.pi, 3)
+        self._phase = phases[0] if faults.random_phase else 0.0
+        self._dc = np.complex64(faults.dc_offset * np.exp(1j * phases[1]))
+        self._image = np.complex64(faults.iq_image * np.exp(1j * phases[2]))
+
+    def phases(self, bursts: int) -> Reals:
+        jitter = math.radians(self._faults.phase_noise_degrees)
+        return self._generator.normal(self._phase, jitter, bursts)
+
+    def drift(self, seconds: float) -> None:
+        deviation = math.radians(self._faults.phase_drift_degrees) * math.sqrt(seconds)
+        self._phase = self._generator.normal(self._phase, deviation)
+
+    def mix(self, samples: Complexes) -> None:
+        """IQ imbalance and DC, in place."""
+        if self._image:
+            samples += self._image * samples.conj()
+        if self._dc:
+            samples += self._dc
+
+    def convert(self, samples: Complexes) -> None:
+        if self._faults.clipping:
+            parts = samples.view(np.float32)
+            np.clip(parts, -1, 1, out=parts)
+
+
+class Frontend:
+    """Air time is the relay's clock, so `reference` is the relay's front end, or None for it."""
+
+    def __init__(
+        self,
+        faults: FaultSettings,
+        sample_rate: float,
+        generator: np.random.Generator,
+        reference: "Frontend | None",
+    ) -> None:
+        self._faults, self._sample_rate, self._generator = faults, sample_rate, generator
+        self.transmitter, self.receiver = _Chain(faults, generator), _Chain(faults, generator)
+        self._error: float = 1e-6 * faults.ppm * generator.uniform(-1, 1)
+        self.carrier_offset = self._error * faults.carrier_hz / sample_rate
+        """Cycles per sample."""
+        self._speed = (1 + self._error) / (1 + reference._error) if reference else 1.0
+        epoch = faults.epoch_seconds * sample_rate * generator.random()
+        self._epoch = epoch if reference else 0.0
+
+    def own_time(self, air_time: Reals) -> Reals:
+        return self._epoch + self._speed * air_time
+
+    def air_time(self, own_time: Reals) -> Reals:
+        return (own_time - self._epoch) / self._speed
+
+    def first_sample_from(self, air_time: int) -> int:
+        return math.ceil(self._epoch + self._speed * air_time)
+
+    def drift(self, seconds: float) -> None:
+        self.transmitter.drift(seconds)
+        self.receiver.drift(seconds)
+
+    def radiate(self, bursts: Bursts) -> tuple[Bursts, list[int]]:
+        """What leaves the antenna, and the times of the bursts that were dropped as late."""
+        late = self._generator.random(len(bursts.starts)) < self._faults.late_share
+        samples = bursts.samples[~late]
+        self.transmitter.convert(samples)
+        self.transmitter.mix(samples)
+        if settling := self._faults.transient_seconds * self._sample_rate:
+            unsettled = np.exp(-_SETTLING_TIME_CONSTANTS * np.arange(samples.shape[1]) / settling)
+            envelope = (1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)
+            samples *= envelope.astype(np.complex64)
+        return Bursts(bursts.starts[~late], samples), bursts.starts[late].tolist()
+
+    def digitise(
+        self, stream: Complexes, first: int, own_bursts: list[Bursts]
+    ) -> list[tuple[int, Complexes]]:
+        """The pieces of `stream` that reach the host, each with its first sample's number."""
+        faults = self._faults
+        for starts, samples in own_bursts if faults.leakage else ():
+            places = (starts - first)[:, np.newaxis] + np.arange(samples.shape[1])
+            inside = places < len(stream)
+            stream[places[inside]] = np.float32(faults.leakage) * samples[inside]
+        stream *= np.float32(self.receiver.gain * 10 ** (faults.receive_gain_db / 20))
+        self.receiver.mix(stream)
+        self.receiver.convert(stream)
+        seconds = len(stream) / self._sample_rate
+        if self._generator.random() >= faults.overflows_per_second * seconds:
+            return [(first, stream)]
+        lost = round(self._generator.uniform(*_OVERFLOW_SECONDS) * self._sample_rate)
+        gap = int(self._generator.integers(len(stream)))
+        # The last sample always arrives, so that the node learns how far time has gone.
+        resume = min(gap + lost, len(stream) - 1)
+        pieces = [(first, stream[:gap]), (first + resume, stream[resume:])]
+        return [piece for piece in pieces if len(piece[1])]

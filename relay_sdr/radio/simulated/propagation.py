@@ -1,0 +1,56 @@
+"""One sender's bursts as they reach one listener."""
+
+import numpy as np
+from scipy import fft
+
+from relay_sdr.arrays import Complexes, Reals
+from relay_sdr.phy.bursts import Bursts
+from relay_sdr.phy.fading import LinkFading
+from relay_sdr.radio.simulated.frontend import Frontend
+
+_RINGING_SAMPLES = 4
+
+
+def fade(bursts: Bursts, fading: LinkFading, los: float) -> Bursts:
+    """Between ideal radios, over a single echo. A burst meets the channel of its middle."""
+    starts, samples = bursts
+    gains = fading.gains(starts + samples.shape[1] / 2, los)
+    return Bursts(starts, samples * gains.astype(np.complex64))
+
+
+def propagate(
+    bursts: Bursts,
+    sender: Frontend,
+    listener: Frontend,
+    fading: LinkFading,
+    los: float,
+    sample_rate: float,
+) -> Bursts:
+    """With echoes and both radios' errors. The result's starts are on the listener's clock."""
+    starts, samples = bursts
+    count, length = samples.shape
+    sent = sender.air_time(starts.astype(np.float64))
+    delay = (sender.transmitter.delay_seconds + listener.receiver.delay_seconds) * sample_rate
+    arrivals = listener.own_time(sent + delay)
+    whole = np.ceil(arrivals)  # Rounded up, so that none arrives before the step that sent it.
+
+    size = fft.next_fast_len(length + int(fading.delays[-1]) + _RINGING_SAMPLES)
+    frequencies = fft.fftfreq(size)
+    offset = sender.carrier_offset - listener.carrier_offset
+    phases = sender.transmitter.phases(count) - listener.receiver.phases(count)
+    phases += 2 * np.pi * (offset * sent % 1)
+    gains = fading.gains(sent + length / 2, los)
+    gains *= (sender.transmitter.gain * np.exp(1j * phases))[:, np.newaxis]
+
+    response = gains.astype(np.complex64) @ _turned(-np.outer(fading.delays, frequencies))
+    response *= _turned(np.outer(whole - arrivals, frequencies))
+    heard = fft.ifft(fft.fft(samples, size) * response)
+    return Bursts(whole.astype(np.int64), heard * _turned(offset * np.arange(size)))
+
+
+def _turned(turns: Reals) -> Complexes:
+    """exp(2πj turns), in single precision for speed."""
+    angles = (2 * np.pi * turns).astype(np.float32)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
