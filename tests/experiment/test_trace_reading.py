@@ -58,6 +58,8 @@ SAVED_FORMS = {
     "trailing commas": ROWS.replace("\n", ",\n"),
     "counter and total": "probe,a,b\n" + prefixed(1, 2, 3) + "Total,-180.75,-181.5",
     "clock": prefixed(*(f"2024-05-01 10:00:0{second}" for second in range(3))),
+    "numbers in text": prefixed(*(f"{day} May 2024 10:00" for day in (1, 2, 3))),
+    "padded title": "Walk,,\n,,\nplace,a,b\n" + prefixed("x", "y", "z"),
     "labels": "place,a,b\n" + prefixed("hall", '"desk, left"', "door"),
 }
 
@@ -121,6 +123,7 @@ def test_an_eavesdropper_is_aligned_by_time(read):
         (f"a,b\n-6O,-61\n{ROWS}", {}, "line 2 has '-6O'"),
         (f"{ROWS}-60,5,-61\n{ROWS}", {}, "line 4 has 3 values"),
         (f'{ROWS}-60,"-61\n{ROWS}', {}, "line 4 opens a quote"),
+        (f"{ROWS}(60),-61", {}, "line 4 has"),
         ("1,234;5\n987;6", {}, "decimals or thousands"),
         (ROWS, {"eve_text": "5\n4"}, "time column"),
         ("t,a,b\n" + prefixed(1, 2, 3), {"eve_text": "t,e\n50,5\n51,4"}, "clocks"),
@@ -128,7 +131,7 @@ def test_an_eavesdropper_is_aligned_by_time(read):
         (mat(a=FIRST, b=SECOND[:2]), {"suffix": ".mat"}, "'a' has 3 values and 'b' has 2"),
         (b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(400), {"suffix": ".mat"}, "7.3"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_an_unreadable_or_ambiguous_trace_is_refused(read, content, options, named):
     with pytest.raises(InputError, match=named):

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -24,10 +25,12 @@ def number(cell: str) -> complex | None:
     try:
         return float(cell)
     except ValueError:
-        text = cell.lower().lstrip("'").replace("−", "-").replace("–", "-")
+        text = unicodedata.normalize("NFKC", cell).lower().lstrip("'")
+    text = text.replace("−", "-").replace("–", "-")
     if text in _MISSING:
         return math.nan
-    if not any(map(str.isdigit, text)):
+    # Brackets round a real number may be an accountant's minus sign.
+    if not any(map(str.isdigit, text)) or (text.startswith("(") and not text.endswith("j)")):
         return None
     text = _SPACED_SIGN.sub(r"\1", _DECIMAL_COMMA.sub(".", _UNIT.sub("", text)))
     try:

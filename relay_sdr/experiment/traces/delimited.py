@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.traces.cells import is_number, number, parse_column
 from relay_sdr.experiment.traces.columns import MAX_COLUMNS, MAX_ROWS, Column
@@ -32,7 +34,7 @@ def read_delimited(text: str) -> list[Column]:
     sample = filled[:: len(filled) // _SAMPLE_LINES + 1]
     delimiter = max(_DELIMITERS, key=lambda mark: _fitness(sample, mark))
     rows = list(_split(lines, delimiter))
-    numeric, width = _layout(rows[:: len(rows) // _SAMPLE_LINES + 1] if len(rows) > 1 else rows)
+    numeric, width = _layout(rows[:: len(rows) // _SAMPLE_LINES + 1])
     if not numeric:
         return _bare_header(filled)
     if width > MAX_COLUMNS:
@@ -87,7 +89,12 @@ def _fitness(lines: Sequence[str], delimiter: str) -> tuple[int, int]:
     """How many lines this delimiter splits into two numbers or more, and into any."""
     counts = []
     for line in lines:
-        cells = next(csv.reader([line[:4096]], delimiter=delimiter, skipinitialspace=True), [])
+        if delimiter != " ":
+            cells = next(csv.reader([line[:4096]], delimiter=delimiter, skipinitialspace=True))
+        elif any(re.search("[,;|]", c) and not is_number(c) for c in line[:4096].split()):
+            continue  # These spaces are inside cells.
+        else:
+            cells = line[:4096].split()
         counts.append(sum(is_number(cell.strip()) for cell in cells))
     return sum(count > 1 for count in counts), sum(count > 0 for count in counts)
 
@@ -116,9 +123,13 @@ def _header_and_body(rows: list[_Row], numeric: list[int]) -> tuple[list[str], l
         return sum(number(_cell(row.cells, index)) is None for index in numeric)
 
     def is_probe(row: _Row) -> bool:
-        return not words(row) and len(row.cells) > numeric[-1] and any(row.cells)
+        return not words(row) and len(row.cells) > numeric[-1] and not _is_note(row, numeric)
 
-    start = next((index for index, row in enumerate(rows) if is_probe(row)), 0)
+    start = next((index for index, row in enumerate(rows) if numbers(row) == len(numeric)), None)
+    if start is None:
+        start = next((index for index, row in enumerate(rows) if is_probe(row)), 0)
+    while start and is_probe(rows[start - 1]):
+        start -= 1
     above = [i for i, row in enumerate(rows[:start]) if words(row) and not numbers(row)]
     named = [i for i in above if not all(map(_UNIT_CELL.fullmatch, rows[i].cells))]
     header = max((rows[i] for i in reversed(named)), key=words, default=_Row(0, []))
@@ -151,7 +162,7 @@ def _bare_header(lines: Sequence[str]) -> list[Column]:
     names = re.split("[\t;|,]", lines[0]) if len(lines) == 1 else []
     if len(names) < 2:
         raise InputError("it holds no columns of numbers. Save it as CSV, one probe to a row")
-    return [Column(name.strip(), parse_column(name, [], []).values) for name in names[:MAX_COLUMNS]]
+    return [Column(name.strip(), np.zeros(0)) for name in names[:MAX_COLUMNS]]
 
 
 def _cell(cells: Sequence[str], index: int) -> str:

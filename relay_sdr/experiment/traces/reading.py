@@ -123,6 +123,8 @@ def _counts(column: Column) -> bool:
 
 def _pair(columns: list[Column], signals: list[Column], choice: str | None) -> list[Column]:
     pair = _chosen(columns, choice) if choice else signals
+    if not choice and not any(len(column.values) for column in columns):
+        pair = pair[-2:]  # With no probes, any two give the same result.
     if len(pair) != 2 and choice:
         raise InputError(f"--columns takes two columns, as in --columns 1,2, not {choice!r}")
     if len(pair) != 2:
