@@ -1,4 +1,4 @@
-"""`keys`."""
+"""`keys` and `take`."""
 
 import sys
 from pathlib import Path
@@ -32,4 +32,30 @@ def keys(
         print(f"NOT SECRET: {mark}.", file=sys.stderr)
 
 
-COMMANDS = (keys,)
+def take(
+    folder: Annotated[Path, typer.Argument(help="A node's folder, as in RUN/a.")],
+    key_id: Annotated[
+        str | None, typer.Argument(metavar="[KEY_ID]", help="At B, the id that A took.")
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for the key.")
+    ] = 0,
+    allow_not_secret: Annotated[
+        bool, typer.Option("--allow-not-secret", help="Accept a key from a seeded run or a demo.")
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Print one key as KEY_ID HEX, and erase it from the node's store."""
+    from relay_sdr.node.keys import KeyStore
+
+    with KeyStore(folder) as store:
+        key = store.take(key_id, wait_seconds=wait, allow_not_secret=allow_not_secret)
+    if as_json:
+        options.print_json({"id": key.id, "hex": key.material.hex(), "not_secret": key.not_secret})
+    else:
+        print(key.id, key.material.hex())
+    if key.not_secret:
+        print(f"NOT SECRET: {key.not_secret}.", file=sys.stderr)
+
+
+COMMANDS = (keys, take)

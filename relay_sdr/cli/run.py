@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from relay_sdr.cli import options
-from relay_sdr.settings import scenario_names
+from relay_sdr.errors import InputError
+from relay_sdr.settings import load_settings, scenario_names
 from relay_sdr.settings.catalogue import catalogue
 
 
@@ -23,17 +24,30 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="A new folder for the results.", show_default="in runs/"),
     ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Go on with a stopped run. --rounds sets a new total."),
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run A, B and the relay over the simulated air."""
-    from relay_sdr.experiment.launcher import run_locally
+    from relay_sdr.experiment.launcher import resume_locally, run_locally, settings_to_resume
     from relay_sdr.view.terminal import print_summary, run_progress
 
-    settings = options.settings_from(
-        scenario, overrides, rounds=rounds, seed=seed, snr=snr, los=los, beta=beta, scheme=scheme
+    changes = options.overrides_from(
+        overrides, rounds=rounds, seed=seed, snr=snr, los=los, beta=beta, scheme=scheme
     )
+    if resume is None:
+        settings = load_settings(scenario, changes)
+    elif out or scenario != "reference" or changes.keys() - {"run.rounds"}:
+        raise InputError("a resumed run keeps its folder and its settings. Give only --rounds.")
+    else:
+        settings = settings_to_resume(resume, changes.get("run.rounds"))
     with options.stop_on_signal() as stop, run_progress(settings.run.rounds) as observe:
-        summary = run_locally(settings, out, observe=observe, stop=stop)
+        if resume is None:
+            summary = run_locally(settings, out, observe=observe, stop=stop)
+        else:
+            summary = resume_locally(settings, resume, observe=observe, stop=stop)
     if as_json:
         options.print_json(summary)
     else:

@@ -8,17 +8,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from relay_sdr.errors import RelaySdrError, RunError
-from relay_sdr.experiment.folder import RoundsFile, create_run_folder, write_summary
+from relay_sdr.errors import InputError, RelaySdrError, RunError
+from relay_sdr.experiment import folder as run_folder
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.summary import summarise
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.experiment.worker import Assignment
+from relay_sdr.files import write_atomically
+from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
+from relay_sdr.node.store import stored_progress
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.reports import RoundReport
+from relay_sdr.protocol.steering import Steering
+from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ENDS, ROLES
-from relay_sdr.settings import Settings
+from relay_sdr.settings import Settings, load_settings, to_toml, with_overrides
 
 Observer = Callable[[Tally, object], None]
 """Called with the totals so far and the report that has just changed them."""
@@ -37,60 +42,118 @@ def run_locally(
 
     If the run fails, its folder still gets the rounds and the summary so far.
     """
+    _check(settings)
+    folder = run_folder.create_run_folder(out, settings)
+    with run_folder.held(folder):
+        return _Launch(settings, folder, Tally(), observe, stop).run()
+
+
+def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
+    """The run's own settings. `rounds` is a new total."""
+    if not (config := folder / run_folder.CONFIG_NAME).is_file():
+        raise InputError(f"{folder} holds no {config.name}. Give --resume a run's folder.")
+    return load_settings(config, {} if rounds is None else {"run.rounds": rounds})
+
+
+def resume_locally(
+    settings: Settings,
+    folder: Path,
+    *,
+    observe: Observer | None = None,
+    stop: threading.Event | None = None,
+) -> dict[str, Any]:
+    """Go on from the nodes' stored state. The summary covers the whole run."""
+    _check(settings)
+    with run_folder.held(folder):
+        done = stored_progress(folder / "relay").next_round - 1
+        if done >= settings.run.rounds:
+            raise InputError(f"{folder} has {done:,} rounds already. Give --rounds a larger total.")
+        tally = Tally()
+        tally.restore(run_folder.read_rounds(folder), run_folder.read_summary(folder))
+        try:
+            write_atomically(folder / run_folder.CONFIG_NAME, to_toml(settings))
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
+        return _Launch(settings, folder, tally, observe, stop).run()
+
+
+def _check(settings: Settings) -> None:
+    """Everything that can be refused before a folder is made."""
     FrameLayout.of(settings)
+    if settings.protocol.beta_table:
+        Steering(settings)
+    if not needs_simulated_air(settings):
+        raise InputError("`run` is for the simulated air. Start `relay-sdr node` for each radio.")
     require_gnuradio()
-    folder = create_run_folder(out, settings)
-    tally, began, stop = Tally(), time.monotonic(), stop or threading.Event()
-    ending: dict[str, Any] = {"status": "interrupted", "error": None}
-    try:
-        _supervise(settings, folder, tally, observe, stop)
-        if not stop.is_set():
-            ending["status"] = "complete"
-    except OSError as error:
-        ending = {"status": "failed", "error": f"cannot write to {folder}: {error.strerror}"}
-        raise RunError(ending["error"]) from None
-    except RelaySdrError as error:
-        ending = {"status": "failed", "error": str(error)}
-        raise
-    finally:
-        # After a failure, the first error is the one to show.
-        with contextlib.suppress(*((RelaySdrError, OSError) if ending["error"] else ())):
-            summary = summarise(settings, folder, tally, time.monotonic() - began) | ending
-            write_summary(folder, summary)
-    return summary
 
 
-def _supervise(
-    settings: Settings, folder: Path, tally: Tally, observe: Observer | None, stop: threading.Event
-) -> None:
-    with (
-        tempfile.TemporaryDirectory(prefix="relay-sdr-", dir=_socket_parent()) as private,
-        contextlib.closing(RoundsFile(folder)) as rounds_file,
-        Workers() as workers,
-    ):
-        control_address = settings.control.address or f"ipc://{private}/control"
-        for part in ("air", *ROLES):
-            workers.start(
-                Assignment(part, settings, folder, f"ipc://{private}/air", control_address)
-            )
+class _Launch:
+    def __init__(
+        self,
+        settings: Settings,
+        folder: Path,
+        tally: Tally,
+        observe: Observer | None,
+        stop: threading.Event | None,
+    ) -> None:
+        self._settings, self._folder, self._tally = settings, folder, tally
+        self._observe, self._stop = observe, stop or threading.Event()
 
-        def listen() -> None:
-            for source, item in workers.listen():
-                tally.add(source, item)
-                if isinstance(item, RoundReport):
-                    rounds_file.write(item)
-                if observe:
-                    observe(tally, item)
+    def run(self) -> dict[str, Any]:
+        began = time.monotonic() - self._tally.earlier_seconds
+        ending: dict[str, Any] = {"status": "interrupted", "error": None}
+        try:
+            with tempfile.TemporaryDirectory(prefix="relay-sdr-", dir=_socket_parent()) as private:
+                self._supervise(private)
+            if not self._stop.is_set():
+                ending["status"] = "complete"
+        except OSError as error:
+            failure = f"cannot write to {self._folder}: {error.strerror}"
+            ending = {"status": "failed", "error": failure}
+            raise RunError(failure) from None
+        except RelaySdrError as error:
+            ending = {"status": "failed", "error": str(error)}
+            raise
+        finally:
+            # After a failure, the first error is the one to show.
+            with contextlib.suppress(*((RelaySdrError, OSError) if ending["error"] else ())):
+                seconds = time.monotonic() - began
+                summary = summarise(self._settings, self._folder, self._tally, seconds) | ending
+                run_folder.write_summary(self._folder, summary)
+        return summary
 
-        while "relay" in workers and not stop.is_set():
-            listen()
-        workers.ask_to_stop("relay")
-        while "relay" in workers:
-            listen()
-        # A and B end by themselves, unless the relay stopped before it had met them.
-        deadline = time.monotonic() + _GOODBYE_SECONDS
-        while any(end in workers for end in ENDS) and time.monotonic() < deadline:
-            listen()
+    def _supervise(self, private: str) -> None:
+        addresses = {
+            "control.address": self._settings.control.address or f"ipc://{private}/control",
+            "air.address": f"ipc://{private}/air",
+        }
+        settings = with_overrides(self._settings, addresses)
+        with (
+            contextlib.closing(run_folder.RoundsFile(self._folder)) as rounds_file,
+            Workers() as workers,
+        ):
+            progress, credentials = stored_progress(self._folder / "relay"), new_credentials()
+            workers.start(Assignment("air", settings, self._folder, progress=progress))
+            for role in ROLES:
+                workers.start(Assignment(role, settings, self._folder, credentials[role]))
+
+            def listen() -> None:
+                for source, item in workers.listen():
+                    self._tally.add(source, item)
+                    if isinstance(item, RoundReport):
+                        rounds_file.write(item)
+                    if self._observe:
+                        self._observe(self._tally, item)
+
+            while "relay" in workers and not self._stop.is_set():
+                listen()
+            workers.ask_to_stop("relay")
+            while "relay" in workers:
+                listen()
+            # A and B end by themselves, unless the relay stopped before it had met them.
+            deadline = time.monotonic() + _GOODBYE_SECONDS
+            while any(end in workers for end in ENDS) and time.monotonic() < deadline:
+                listen()
 
 
 def _socket_parent() -> str:

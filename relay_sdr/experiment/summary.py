@@ -1,21 +1,24 @@
 """summary.json: what was measured, what the theory expects, and why there are no keys."""
 
 import itertools
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from relay_sdr import __version__, theory
 from relay_sdr.errors import RunError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.keying.ledger import KEY_BITS, Ledger
 from relay_sdr.node.keys import KeyStore
-from relay_sdr.node.store import DATABASE_NAME
+from relay_sdr.node.store import holds_state
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.roles import ENDS, other_end
 from relay_sdr.settings import Settings
 
 FORMAT_VERSION = 1
 _MAX_PREDICTED_ROUNDS = 10**6
+
+Item = TypeVar("Item")
 
 
 def summarise(
@@ -45,26 +48,26 @@ def summarise(
 
 
 def count_shared_keys(folder: Path) -> int:
-    """Keys that both A and B hold. Raises RunError if one id has two values."""
-    if not all(_holds_state(folder / end) for end in ENDS):
+    """Keys that both A and B confirmed, taken or not. Raises RunError if one id has two values."""
+    if not all(holds_state(folder / end) for end in ENDS):
         return 0
     with KeyStore(folder / "a") as at_a, KeyStore(folder / "b") as at_b:
-        unmatched: dict[str, bytes] = {}
-        shared = 0
-        # Both stores are in the same order, so few keys wait for their twin at any time.
-        for key in filter(None, itertools.chain(*itertools.zip_longest(at_a, at_b))):
-            if key.id not in unmatched:
-                unmatched[key.id] = key.material
-            elif unmatched.pop(key.id) == key.material:
-                shared += 1
-            else:
-                raise RunError(f"A and B hold different keys under id {key.id}. Use none of them.")
-    return shared
+        for ours, theirs in _twins(at_a, at_b, lambda key: key.id):
+            if ours.material != theirs.material:
+                raise RunError(f"A and B hold different keys under id {ours.id}. Use none of them.")
+        return sum(1 for _ in _twins(at_a.ids(), at_b.ids(), str))
 
 
-def _holds_state(folder: Path) -> bool:
-    database = folder / DATABASE_NAME
-    return database.is_file() and database.stat().st_size > 0
+def _twins(
+    first: Iterable[Item], second: Iterable[Item], name: Callable[[Item], str]
+) -> Iterator[tuple[Item, Item]]:
+    """Both stores are in the same order, so few items wait for their twin at any time."""
+    waiting: dict[str, Item] = {}
+    for item in filter(None, itertools.chain.from_iterable(itertools.zip_longest(first, second))):
+        if name(item) in waiting:
+            yield waiting.pop(name(item)), item
+        else:
+            waiting[name(item)] = item
 
 
 def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:

@@ -1,12 +1,14 @@
 """Running totals of what the nodes report. Memory does not grow with the run."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from relay_sdr.arrays import Bits
+from relay_sdr.errors import InputError
 from relay_sdr.keying.ledger import Ledger
 from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport
 from relay_sdr.protocol.signals import PairwiseKey
@@ -19,8 +21,26 @@ def ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
+class _Totals(msgspec.Struct):
+    """The part of a summary that rounds.csv cannot give."""
+
+    keys: int
+    wall_seconds: float
+    pools: int
+    pools_failed: int
+    corrected_bits: int
+    faults: dict[str, int]
+    ledger: dict[str, int]
+    compared_bits: dict[End, int]
+    wrong_bits: dict[End, int]
+
+
 class Tally:
-    def __init__(self) -> None:
+    """A and B both report each pool, so only the reports of `pools_from` are counted."""
+
+    def __init__(self, pools_from: str = "a") -> None:
+        self._pools_from = pools_from
+        self.earlier_seconds = 0.0
         self.rounds = self.keys = 0
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
@@ -33,7 +53,7 @@ class Tally:
         match item:
             case RoundReport():
                 self._add_round(item)
-            case PoolReport():
+            case PoolReport() if source == self._pools_from:
                 self._ledger.update(msgspec.structs.asdict(item.ledger))
                 self.sums.update(pools=1, pools_failed=not item.confirmed)
                 self.sums.update(corrected_bits=item.corrected_bits)
@@ -42,6 +62,25 @@ class Tally:
                 self.faults[f"{source}: {item.what}"] += item.count
             case PairwiseKey():
                 self._compare(item)
+
+    def restore(self, rounds: Iterable[RoundReport], summary: Mapping[str, Any] | None) -> None:
+        """Start from an earlier run's files. One that was killed left only its rounds."""
+        for report in rounds:
+            self._add_round(report)
+        if summary is None:
+            return
+        try:
+            earlier = msgspec.convert(summary, _Totals)
+        except msgspec.ValidationError as error:
+            raise InputError(f"summary.json is damaged: {error}. Remove it.") from None
+        self.keys, self.earlier_seconds = earlier.keys, earlier.wall_seconds
+        self.faults.update(earlier.faults)
+        self._ledger.update(earlier.ledger)
+        self.sums.update(pools=earlier.pools, pools_failed=earlier.pools_failed)
+        self.sums.update(corrected_bits=earlier.corrected_bits)
+        for link, compared in earlier.compared_bits.items():
+            self.sums[f"compared_{link}"] = compared
+            self.sums[f"wrong_{link}"] = earlier.wrong_bits.get(link, 0)
 
     def figures(self) -> dict[str, Any]:
         sums = self.sums
@@ -62,6 +101,8 @@ class Tally:
                 f"mismatch_{link}r": ratio(sums[f"wrong_{link}"], sums[f"compared_{link}"])
                 for link in ENDS
             },
+            "compared_bits": {link: sums[f"compared_{link}"] for link in ENDS},
+            "wrong_bits": {link: sums[f"wrong_{link}"] for link in ENDS},
             "pools": sums["pools"],
             "pools_failed": sums["pools_failed"],
             "corrected_bits": sums["corrected_bits"],

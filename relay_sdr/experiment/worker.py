@@ -6,13 +6,15 @@ import signal
 import sys
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 from relay_sdr.errors import InputError, RelaySdrError
+from relay_sdr.node.credentials import Credentials
 from relay_sdr.protocol.reports import Finished
+from relay_sdr.protocol.state import Progress
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
@@ -28,8 +30,9 @@ class Assignment:
     part: Part
     settings: Settings
     folder: Path
-    air_address: str
-    control_address: str
+    credentials: Credentials | None = None
+    progress: Progress = field(default_factory=Progress)
+    """For the air: how far a resumed run had come."""
 
 
 class _Launcher:
@@ -58,39 +61,28 @@ class _Launcher:
 
 
 def _run_air(job: Assignment, launcher: _Launcher) -> None:
-    import numpy as np
-    from gnuradio import blocks, gr
-
-    from relay_sdr.node.supervision import supervise
+    from relay_sdr.node.runner import run_air
     from relay_sdr.radio.simulated.channel import SimulatedChannel
 
-    flowgraph = gr.top_block("relay-sdr air")
-    channel = SimulatedChannel(job.settings, job.air_address)
-    flowgraph.connect(channel, blocks.null_sink(np.dtype(np.complex64).itemsize))
-    supervise(flowgraph, [channel], launcher.wants_stop)
+    assert job.settings.air.address
+    stream = f"/after session {job.progress.session}" if job.progress.session else ""
+    rounds_before = job.progress.next_round - 1
+    channel = SimulatedChannel(job.settings, job.settings.air.address, stream, rounds_before)
+    run_air(channel, launcher.wants_stop)
 
 
 def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
-    import zmq
+    from relay_sdr.node.runner import run_node
 
-    from relay_sdr.node.control import ControlPlane
-    from relay_sdr.node.flowgraph import NodeFlowgraph
-    from relay_sdr.node.store import NodeStore
-    from relay_sdr.radio.interface import open_radio
-
-    store = NodeStore(job.folder / role, role, job.settings.reasons_not_secret())
-    control = ControlPlane(role, job.control_address, launcher.send)
-    radio = open_radio(role, job.settings, job.air_address)
-    flowgraph = NodeFlowgraph(role, job.settings, radio, control, store)
-    flowgraph.tap_pairwise_keys(launcher.send)
-
-    def watch() -> None:
-        if launcher.wants_stop():
-            control.request_stop()
-
-    flowgraph.run_to_end(watch)
-    store.close()
-    zmq.Context.instance().destroy()  # Waits for the last messages to leave.
+    run_node(
+        role,
+        job.settings,
+        job.folder / role,
+        on_report=launcher.send,
+        wants_stop=launcher.wants_stop,
+        credentials=job.credentials,
+        prepare=lambda flowgraph: flowgraph.tap("consensus", "keys", launcher.send),
+    )
 
 
 def main() -> None:

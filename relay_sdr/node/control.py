@@ -5,16 +5,19 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import zmq
 
 from relay_sdr.blocks.base import Block, supervised
-from relay_sdr.errors import PeerError
+from relay_sdr.errors import InputError, PeerError
+from relay_sdr.node.credentials import Credentials, load_credentials
 from relay_sdr.node.transport import Transport
 from relay_sdr.protocol.messages import ConsensusMessage, Envelope, Pilots
 from relay_sdr.protocol.reports import Counted, Finished, Report
 from relay_sdr.protocol.signals import StopRequest, Tick
 from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
 
 _TICK_SECONDS = 0.125
 
@@ -33,9 +36,20 @@ class ControlPlane(Block):
         Tick: "clock",
     }
 
-    def __init__(self, role: Role, address: str, on_report: Callable[[Report], None]) -> None:
+    def __init__(
+        self,
+        role: Role,
+        settings: Settings,
+        on_report: Callable[[Report], None],
+        credentials: Credentials | None = None,
+    ) -> None:
         super().__init__()
-        self._transport = Transport(role, address)
+        control = settings.control
+        if control.address is None:
+            raise InputError("control.address is not set. `relay-sdr init` writes a lab's configs.")
+        if credentials is None and control.credentials:
+            credentials = load_credentials(Path(control.credentials), role)
+        self._transport = Transport(role, control.address, credentials)
         self._on_report = on_report
         self.finished: Finished | None = None
         self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
@@ -71,7 +85,8 @@ class ControlPlane(Block):
     @supervised
     def _serve(self) -> None:
         poller = zmq.Poller()
-        poller.register(self._transport.socket, zmq.POLLIN)
+        for socket in self._transport.sockets:
+            poller.register(socket, zmq.POLLIN)
         poller.register(self._doorbell, zmq.POLLIN)
         began = next_tick = time.monotonic()
         while not self._stopping.is_set():
@@ -82,9 +97,10 @@ class ControlPlane(Block):
             if self._doorbell in ready:
                 os.eventfd_read(self._doorbell)
                 self._empty_outbox()
-            if self._transport.socket in ready:
+            for socket in filter(ready.__contains__, self._transport.sockets):
                 try:
-                    self.publish([self._transport.receive()])
+                    if message := self._transport.receive(socket):
+                        self.publish([message])
                 except PeerError as error:
                     self._on_report(Counted(f"dropped: {error}"))
 

@@ -10,7 +10,6 @@ from relay_sdr.blocks.base import Tap
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.supervision import supervise
-from relay_sdr.protocol.signals import PairwiseKey
 from relay_sdr.protocol.state import Store
 from relay_sdr.radio.interface import Radio
 from relay_sdr.roles import Role
@@ -27,7 +26,7 @@ class NodeFlowgraph(gr.top_block):
         calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
         quantizer = blocks.Quantizer(settings)
-        self._consensus = consensus = blocks.Consensus(role)
+        consensus = blocks.Consensus(role)
         machine: Any
         modem: Any
         if role == "relay":
@@ -58,23 +57,34 @@ class NodeFlowgraph(gr.top_block):
         self.msg_connect(control, "clock", estimator, "plan")
         for block in (estimator, calibrator, consensus, machine):
             self.msg_connect(block, "control", control, "control")
-        # GNU Radio does not keep Python blocks alive, so this list must.
-        self._blocks = [radio.source, radio.sink, control, estimator, prober, quantizer]
-        self._blocks += [calibrator, consensus, machine, modem]
+        # GNU Radio does not keep Python blocks alive, so this must.
+        self.stages: dict[str, Any] = {
+            "source": radio.source,
+            "sink": radio.sink,
+            "control": control,
+            "estimator": estimator,
+            "calibrator": calibrator,
+            "prober": prober,
+            "quantizer": quantizer,
+            "consensus": consensus,
+            "machine": machine,
+            "modem": modem,
+        }
 
-    def tap_pairwise_keys(self, observe: Callable[[PairwiseKey], None]) -> None:
-        """For measurements that need two nodes' secrets, such as the true mismatch."""
-        self._blocks.append(tap := Tap(observe))
-        self.msg_connect(self._consensus, "keys", tap, "in")
+    def tap(self, stage: str, port: str, observe: Callable[[Any], None]) -> None:
+        """For measurements that need a node's secrets, such as the true mismatch."""
+        self.stages[f"tap {len(self.stages)}"] = tap = Tap(observe)
+        self.msg_connect(self.stages[stage], port, tap, "in")
 
-    def run_to_end(self, watch: Callable[[], None]) -> None:
-        """`watch` is called many times a second, and may raise to end the run."""
+    def run_to_end(self, wants_stop: Callable[[], bool]) -> None:
+        """`wants_stop` is called many times a second, and may raise to end the run at once."""
 
         def is_done() -> bool:
-            watch()
+            if wants_stop():
+                self._control.request_stop()
             return self._control.finished is not None
 
-        supervise(self, self._blocks, is_done)
+        supervise(self, self.stages.values(), is_done)
         assert self._control.finished is not None
         if error := self._control.finished.error:
             raise InputError(error) if self._control.finished.bad_input else RunError(error)

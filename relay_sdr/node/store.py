@@ -3,13 +3,16 @@
 import fcntl
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import msgspec
+
 from relay_sdr.errors import InputError, RunError
-from relay_sdr.protocol.state import Commit, Rows
-from relay_sdr.roles import NAMES, Role
+from relay_sdr.protocol.state import Commit, NodeState, Progress, Rows
+from relay_sdr.roles import Role
 
 FORMAT_VERSION = 1
 DATABASE_NAME = "state.sqlite"
@@ -20,12 +23,19 @@ _SCHEMA = (
     "CREATE TABLE node (role TEXT NOT NULL)",
     """CREATE TABLE state (
         name TEXT NOT NULL, number INTEGER NOT NULL, value BLOB NOT NULL,
-        PRIMARY KEY (name, number))""",
+        checksum INTEGER NOT NULL, PRIMARY KEY (name, number))""",
     """CREATE TABLE keys (
-        position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, material BLOB, not_secret TEXT)""",
+        position INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, material BLOB, not_secret TEXT,
+        checksum INTEGER)""",
+    "CREATE INDEX untaken ON keys (position) WHERE material IS NOT NULL",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+
+
+def checksum(*columns: object) -> int:
+    """SQLite does not notice damage inside a value."""
+    return zlib.crc32(msgspec.msgpack.encode(columns))
 
 
 class Database:
@@ -58,6 +68,19 @@ class Database:
             if (found := self._pragma("user_version")) != FORMAT_VERSION:
                 raise InputError(f"{self.path} has format {found}. Upgrade relay-sdr to open it.")
 
+    def role(self) -> str:
+        with self.errors():
+            return next(self.connection.execute("SELECT role FROM node"), ("nobody",))[0]
+
+    def rows(self) -> Rows:
+        with self.errors():
+            found = self.connection.execute("SELECT * FROM state").fetchall()
+        if any(stored != checksum(*columns) for *columns, stored in found):
+            raise RunError(
+                f"{self.path} is damaged. `relay-sdr keys` lists the keys that are left."
+            )
+        return {(name, number): value for name, number, value, _ in found}
+
     def _pragma(self, name: str) -> int:
         return self.connection.execute(f"PRAGMA {name}").fetchone()[0]
 
@@ -65,7 +88,7 @@ class Database:
     def errors(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, OSError) as error:
+        except (sqlite3.Error, OSError, UnicodeError, MemoryError) as error:
             raise RunError(f"cannot use {self.path}: {error}") from None
 
     @contextmanager
@@ -76,6 +99,19 @@ class Database:
 
     def close(self) -> None:
         self.connection.close()
+
+
+def holds_state(folder: Path) -> bool:
+    """False also for a node that was killed before it had made its tables."""
+    path = folder / DATABASE_NAME
+    return path.is_file() and path.stat().st_size > 0
+
+
+def stored_progress(folder: Path) -> Progress:
+    if not holds_state(folder):
+        return Progress()
+    with closing(Database(folder)) as database:
+        return NodeState(database.rows()).progress
 
 
 class NodeStore:
@@ -92,10 +128,8 @@ class NodeStore:
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._database = Database(folder, new_for=role)
-            with self._database.errors():
-                (owner,) = self._database.connection.execute("SELECT role FROM node").fetchone()
-            if owner != role:
-                raise InputError(f"{folder} belongs to {NAMES.get(owner)}. Choose another folder.")
+            if (owner := self._database.role()) != role:
+                raise InputError(f"{folder} belongs to role {owner!r:.20}. Choose another folder.")
         except BaseException as error:
             os.close(self._lock)
             if isinstance(error, BlockingIOError):
@@ -103,9 +137,7 @@ class NodeStore:
             raise
 
     def rows(self) -> Rows:
-        with self._database.errors():
-            found = self._database.connection.execute("SELECT name, number, value FROM state")
-            return {(name, number): value for name, number, value in found}
+        return self._database.rows()
 
     def save(self, commit: Commit) -> None:
         with self._database.transaction() as connection:
@@ -113,10 +145,12 @@ class NodeStore:
                 if value is None:
                     connection.execute("DELETE FROM state WHERE name = ? AND number = ?", row)
                 else:
-                    connection.execute("REPLACE INTO state VALUES (?, ?, ?)", (*row, value))
+                    columns = (*row, value, checksum(*row, value))
+                    connection.execute("REPLACE INTO state VALUES (?, ?, ?, ?)", columns)
+            keys = [(key.id, key.material, self._mark) for key in commit.released]
             connection.executemany(
-                "INSERT INTO keys (id, material, not_secret) VALUES (?, ?, ?)",
-                [(key.id, key.material, self._mark) for key in commit.released],
+                "INSERT INTO keys (id, material, not_secret, checksum) VALUES (?, ?, ?, ?)",
+                [(*columns, checksum(*columns)) for columns in keys],
             )
 
     def close(self) -> None:

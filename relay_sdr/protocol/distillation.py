@@ -174,3 +174,4 @@ class PoolFollower:
             self._state.progress.confirmed_pool = self._pool_id
             yield self._state.commit(keys)
         yield self._channel.send(messages.Verdict(match))
+        yield PoolReport(ledger, corrector.corrected_bits, match)

@@ -83,7 +83,7 @@ class EndMachine(Stage):
         pools = PoolLeader if self._role == "a" else PoolFollower
         self._session = _Session(
             channel,
-            EndRounds(self._role, self._state, self._pads, channel),
+            EndRounds(self._role, self._settings, self._state, self._pads, channel),
             pools(self._settings, self._state, channel),
         )
         spans = self._pads.buffer.spans()
@@ -144,7 +144,7 @@ class EndMachine(Stage):
 
     def _trouble(self) -> str:
         if self._now - self._last_presence > _RELAY_SILENCE_SECONDS:
-            return "no word from the relay"
+            return "no word from the relay. Check that it runs, its address and the credentials"
         if self._missing:
             return f"the relay has no word from {' or '.join(NAMES[end] for end in self._missing)}"
         return "all nodes answer, so the relay's radio may be silent"

@@ -4,16 +4,24 @@ from collections import deque
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import PeerError
+from relay_sdr.phy.coding import max_payload_bits
 from relay_sdr.protocol.machine import Channel, Outputs
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.padding import PadSupply
 from relay_sdr.protocol.signals import Decoded, FrameOrder, PairwiseKey
 from relay_sdr.protocol.state import NodeState, Share
 from relay_sdr.roles import End
+from relay_sdr.settings import Settings
+
+MAX_ROUNDS_IN_FLIGHT = 256
 
 
 class EndRounds:
-    def __init__(self, role: End, state: NodeState, pads: PadSupply, channel: Channel) -> None:
+    def __init__(
+        self, role: End, settings: Settings, state: NodeState, pads: PadSupply, channel: Channel
+    ) -> None:
+        self._longest_broadcast = max_payload_bits(settings.protocol.blocks)
+        self._last_frame = -1
         self._role, self._state, self._pads, self._channel = role, state, pads, channel
         self._keys: dict[int, Bits] = {}
         self._ciphertexts: dict[int, Bits] = {}
@@ -22,6 +30,11 @@ class EndRounds:
 
     def take_plan(self, plan: Plan) -> Outputs:
         header = plan.broadcast
+        if len(self._broadcasts) + len(self._awaiting_outcome) > MAX_ROUNDS_IN_FLIGHT:
+            raise PeerError("too many rounds in flight")
+        if plan.frame <= self._last_frame or (header and header.xor_bits > self._longest_broadcast):
+            raise PeerError("impossible plan")
+        self._last_frame = plan.frame
         if header:
             self._broadcasts.append((plan.frame, header))
         yield FrameOrder(

@@ -12,7 +12,7 @@ from relay_sdr.protocol.estimation import LinkReceiver
 from relay_sdr.protocol.machine import Outputs, Stage
 from relay_sdr.protocol.reports import Counted, Notice
 from relay_sdr.protocol.signals import FrameOrder, RadioTime, Samples, Tick, Timing
-from relay_sdr.protocol.timebase import Timebase
+from relay_sdr.protocol.timebase import Timebase, acquisition_frames
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
@@ -37,6 +37,8 @@ class Reception(Stage):
         self._layout = FrameLayout.of(settings)
         self._receivers = LinkReceiver.all_of(role, settings)
         self._follows_beacon = settings.sync.mode == "free" and role != "relay"
+        ahead = 3 * settings.protocol.rounds_ahead + acquisition_frames(settings) + 16
+        self._horizon = ahead * self._layout.frame_samples + 20 * settings.radio.sample_rate
         self._timebase: Timebase | None = None
         self._session: int | None = None
         self._held: list[FrameOrder] = []
@@ -54,8 +56,8 @@ class Reception(Stage):
                 yield from self._take_samples(event)
             case Tick():
                 yield from self._watch(event.seconds)
-        if self._held:
-            yield from self._schedule() if not self._is_searching() else self._stay_quiet()
+        if self._held and self._now is not None:
+            yield from self._stay_quiet() if self._is_searching() else self._schedule()
         yield from self._analyse_finished()
 
     def _is_searching(self) -> bool:
@@ -74,24 +76,26 @@ class Reception(Stage):
 
     def _schedule(self) -> Outputs:
         held, self._held = self._held, []
-        length = self._layout.frame_samples
+        length, now = self._layout.frame_samples, self._now or 0
         for order in held:
             start = self._timebase.start_of(order.frame) if self._timebase else order.frame * length
-            order, too_early = replace(order, start=start), start < self._quiet_until
-            missed = too_early or start < (self._now or 0)
+            # A USRP sends in order, so one burst in the far future would block all others.
+            if start - now > self._horizon:
+                yield Counted("frames ordered too far ahead: the nodes' clocks disagree")
+                start = -1
+            order, too_early = replace(order, start=start), 0 <= start < self._quiet_until
+            missed = start < max(now, self._quiet_until)
             self._captures.append(_Capture(order, missed))
             if not missed:
                 self._busy_until = start + length
                 yield order
-            elif order.beta or order.broadcast_beta or not too_early:
+            elif start >= 0 and (order.beta or order.broadcast_beta or not too_early):
                 yield Counted("frames ordered too late")
 
     def _stay_quiet(self) -> Outputs:
         """Tells the radio that nothing will be sent for a while, as lockstep air must be told."""
-        if self._now is None:
-            return
-        length = self._layout.frame_samples
-        until = ((self._now + self._timing.lead_samples) // length + _QUIET_FRAMES) * length
+        length, now = self._layout.frame_samples, self._now or 0
+        until = ((now + self._timing.lead_samples) // length + _QUIET_FRAMES) * length
         if until - length >= max(self._quiet_until, self._busy_until):
             self._quiet_until = until
             yield FrameOrder(session=0, frame=0, start=until - length, silent=True)

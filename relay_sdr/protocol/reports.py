@@ -34,7 +34,7 @@ class RoundReport(_Report, frozen=True):
 
 
 class PoolReport(_Report, frozen=True):
-    """From A, once B has given its verdict on a pool."""
+    """From A and from B, once B has given its verdict on a pool."""
 
     ledger: Ledger
     corrected_bits: int

@@ -16,7 +16,7 @@ from relay_sdr.settings.schema import Settings
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
-PATH_SETTINGS = ("protocol.beta_table",)
+PATH_SETTINGS = ("protocol.beta_table", "control.credentials")
 
 
 def scenario_names() -> list[str]:
@@ -80,10 +80,14 @@ def parse_value(text: str) -> Any:
         return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def to_toml(settings: Settings) -> str:
-    """A file from which `load_settings` gives the same settings."""
+def to_toml(settings: Settings, relative: Mapping[str, str] | None = None) -> str:
+    """A file from which `load_settings` gives the same settings, plus any `relative` paths."""
+    document = msgspec.to_builtins(settings)
+    for key, path in (relative or {}).items():
+        section, name = key.split(".")
+        document[section][name] = path
     header = {"format": FORMAT_VERSION, "version": __version__}
-    return tomli_w.dumps(header | _without_unset(msgspec.to_builtins(settings)))
+    return tomli_w.dumps(header | _without_unset(document))
 
 
 def _locate(scenario: str | Path) -> Path:

@@ -128,6 +128,10 @@ class ControlSettings(Section, frozen=True):
         str | None,
         doc("The relay's ZeroMQ address. Unset, a local run uses a socket in a private folder."),
     ] = None
+    credentials: Annotated[
+        str | None,
+        doc("This node's file from `relay-sdr init`. A local run makes throwaway ones instead."),
+    ] = None
     stall_seconds: Annotated[
         float,
         Meta(ge=0.1, le=3600),

@@ -11,6 +11,8 @@ from rich.table import Table
 from relay_sdr.experiment.launcher import Observer
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.protocol.reports import Notice
+from relay_sdr.roles import NAMES, Role
+from relay_sdr.settings import Settings
 
 _FIGURES = (
     ("N_AR, bits per round", "mean_n_ar", ".2f"),
@@ -42,8 +44,9 @@ def progress_bar(*extra_columns: progress.ProgressColumn) -> progress.Progress:
 
 
 @contextmanager
-def run_progress(rounds: int) -> Iterator[Observer]:
-    with progress_bar(progress.TextColumn("{task.fields[keys]} keys")) as bar:
+def run_progress(rounds: int, counts_keys: bool = True) -> Iterator[Observer]:
+    columns = [progress.TextColumn("{task.fields[keys]} keys")] if counts_keys else []
+    with progress_bar(*columns) as bar:
         task = bar.add_task("Rounds", total=rounds, keys=0)
 
         def observe(tally: Tally, item: object) -> None:
@@ -53,6 +56,42 @@ def run_progress(rounds: int) -> Iterator[Observer]:
             bar.update(task, completed=done, keys=tally.keys)
 
         yield observe
+
+
+@contextmanager
+def node_progress(role: Role, settings: Settings) -> Iterator[Observer]:
+    """The relay counts rounds. A and B count keys."""
+    plain_console(stderr=True).print(f"Starting {NAMES[role]}. Ctrl-C stops it.")
+    if role == "relay":
+        with run_progress(settings.run.rounds, counts_keys=False) as observe:
+            yield observe
+        return
+    with progress_bar() as bar:
+        task = bar.add_task("Keys", total=None)
+
+        def count_keys(tally: Tally, item: object) -> None:
+            if isinstance(item, Notice):
+                bar.console.print(item.text)
+            bar.update(task, completed=tally.keys)
+
+        yield count_keys
+
+
+def print_node_summary(summary: dict[str, Any]) -> None:
+    console = plain_console()
+    for fault, count in summary["faults"].items():
+        console.print(f"{fault}: {count:,}", style="yellow")
+    if summary["role"] != "relay":
+        console.print(f"{summary['keys']:,} keys are in {summary['folder']}/{summary['role']}")
+    elif summary["rounds"]:
+        console.print(
+            f"{summary['rounds']:,} rounds delivered {summary['delivered_bits']:,} bits. "
+            f"Results are in {summary['folder']}"
+        )
+    else:
+        console.print("No new rounds. If the run was complete, give --rounds a larger total.")
+    if summary["not_secret"]:
+        console.print(f"NOT SECRET: {'; '.join(summary['not_secret'])}.", style="yellow")
 
 
 def print_summary(summary: dict[str, Any]) -> None:

@@ -10,10 +10,11 @@ import zmq
 from relay_sdr.arrays import Complexes
 from relay_sdr.blocks.air import STREAM_BUFFER_ITEMS
 from relay_sdr.blocks.base import Block, supervised
+from relay_sdr.errors import InputError
 from relay_sdr.phy.bursts import Bursts
 from relay_sdr.radio.simulated import wire
 from relay_sdr.radio.simulated.air import Air
-from relay_sdr.radio.sockets import POLL_MILLISECONDS, bind, open_socket
+from relay_sdr.radio.sockets import POLL_MILLISECONDS, bind, is_on_this_machine, open_socket
 from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings
 
@@ -33,6 +34,11 @@ class SimulatedChannel(Block):
         self, settings: Settings, address: str, stream: str = "", rounds_before: int = 0
     ) -> None:
         super().__init__(out_sig=[np.complex64])
+        if not is_on_this_machine(address):
+            raise InputError(
+                f"air.address {address} reaches beyond this machine, and the air's samples give "
+                "away the keys. Use ipc://PATH or tcp://127.0.0.1:PORT."
+            )
         self.air = Air(settings, stream, rounds_before)
         self.set_output_multiple(self.air.step_samples)
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)

@@ -1,0 +1,82 @@
+"""`init`, `node` and `air`: nodes that are started one by one."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relay_sdr.cli import options
+from relay_sdr.errors import InputError
+from relay_sdr.roles import ROLES
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="A new folder for the lab's files.")],
+    scenario: options.Scenario = "reference",
+    relay: Annotated[
+        str, typer.Option(metavar="HOST", help="The relay's address, as A and B reach it.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65534, help="The relay's TCP port.")] = 5750,
+    overrides: options.Overrides = None,
+) -> None:
+    """Write a config and credentials for each of a lab's three nodes."""
+    from relay_sdr.experiment.lab import create_lab
+
+    create_lab(folder, options.settings_from(scenario, overrides), relay, port)
+    print(f"Copy each folder in {folder} to its host, by a private way such as scp. Then run:")
+    for role in ROLES:
+        print(f"  relay-sdr node {role} {shlex.quote(str(folder / role / 'config.toml'))}")
+
+
+def node(
+    role: Annotated[str, typer.Argument(help="a, b or relay.")],
+    config: Annotated[str, typer.Argument(help="This node's TOML file.")],
+    rounds: options.Rounds = None,
+    overrides: options.Overrides = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The run's folder. A node that finds its state there goes on from it.",
+            show_default="run, beside CONFIG",
+        ),
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run one node on its own radio. Start the three in any order."""
+    from relay_sdr.experiment.lab import run_in_lab
+    from relay_sdr.view.terminal import node_progress, print_node_summary
+
+    chosen = next((known for known in ROLES if known == role.lower()), None)
+    if chosen is None:
+        raise InputError(f"no role {role!r:.40}. Give a, b or relay.")
+    settings = options.settings_from(config, overrides, rounds=rounds)
+    with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
+        folder = out or Path(config).parent / "run"
+        summary = run_in_lab(chosen, settings, folder, observe=observe, stop=stop)
+    if as_json:
+        options.print_json(summary)
+    else:
+        print_node_summary(summary)
+
+
+def air(
+    config: Annotated[str, typer.Argument(help="A TOML file that sets air.address.")],
+    overrides: options.Overrides = None,
+) -> None:
+    """Serve the simulated air to nodes that are started one by one, until Ctrl-C."""
+    from relay_sdr.node.environment import require_gnuradio
+
+    settings = options.settings_from(config, overrides)
+    if settings.air.address is None:
+        raise InputError("air.address is not set. Give one, such as tcp://127.0.0.1:5751.")
+    require_gnuradio()
+    from relay_sdr.node.runner import run_air
+    from relay_sdr.radio.simulated.channel import SimulatedChannel
+
+    with options.stop_on_signal() as stop:
+        run_air(SimulatedChannel(settings, settings.air.address), stop.is_set)
+
+
+COMMANDS = (init, node, air)

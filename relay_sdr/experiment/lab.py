@@ -1,0 +1,119 @@
+"""A lab of three hosts: its files, and one node in it."""
+
+import contextlib
+import ipaddress
+import re
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from relay_sdr import __version__
+from relay_sdr.errors import InputError, RunError
+from relay_sdr.experiment.folder import CONFIG_NAME, RoundsFile, claim_folder, write_summary
+from relay_sdr.experiment.launcher import Observer
+from relay_sdr.experiment.summary import FORMAT_VERSION
+from relay_sdr.experiment.tally import Tally
+from relay_sdr.files import write_atomically
+from relay_sdr.node.credentials import new_credentials, save_credentials
+from relay_sdr.node.environment import require_gnuradio
+from relay_sdr.node.keys import KeyStore
+from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol.reports import Report, RoundReport
+from relay_sdr.roles import ROLES, Role
+from relay_sdr.settings import Settings, to_toml, with_overrides
+
+DEFAULT_PORT = 5750
+
+
+def create_lab(folder: Path, settings: Settings, relay_host: str, port: int) -> None:
+    """A private folder for each role, with its config and credentials, to copy to its host."""
+    FrameLayout.of(settings)
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", relay_host):
+        raise InputError(
+            f"{relay_host!r:.80} is not a host. Give the relay's IPv4 address or name."
+        )
+    air = {} if settings.air.address else {"air.address": f"tcp://127.0.0.1:{port + 1}"}
+    claim_folder(folder, "Give a new folder.")
+    try:
+        for role, credentials in new_credentials().items():
+            host = _interface_for(relay_host) if role == "relay" else relay_host
+            own = with_overrides(settings, air | {"control.address": f"tcp://{host}:{port}"})
+            (folder / role).mkdir(mode=0o700)
+            save_credentials(credentials, folder / role / "credentials.toml")
+            text = to_toml(own, relative={"control.credentials": "credentials.toml"})
+            (folder / role / CONFIG_NAME).write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}. Give another.") from None
+
+
+def _interface_for(host: str) -> str:
+    """ZeroMQ listens on an address, not on a name."""
+    with contextlib.suppress(ValueError):
+        return str(ipaddress.IPv4Address(host))
+    return "127.0.0.1" if host == "localhost" else "*"
+
+
+def run_in_lab(
+    role: Role,
+    settings: Settings,
+    folder: Path,
+    *,
+    observe: Observer | None = None,
+    stop: threading.Event | None = None,
+    prepare: Callable[[Any], None] | None = None,
+) -> dict[str, Any]:
+    """Run one node, from whatever state `folder` holds for it. Gives what it saw this time.
+
+    The folder has a run's layout, and nodes on one host may share it. The relay adds the rounds.
+    """
+    assert role in ROLES
+    FrameLayout.of(settings)
+    require_gnuradio()
+    from relay_sdr.node.runner import run_node
+
+    tally, began, stop = Tally(pools_from=role), time.monotonic(), stop or threading.Event()
+    with contextlib.ExitStack() as cleanup:
+        rounds_files: list[RoundsFile] = []
+
+        def begin(flowgraph: Any) -> None:
+            # Only now is it sure that no other process runs this role here.
+            if role == "relay":
+                write_atomically(folder / CONFIG_NAME, to_toml(settings))
+                rounds_files.append(cleanup.enter_context(contextlib.closing(RoundsFile(folder))))
+            if prepare:
+                prepare(flowgraph)
+
+        def on_report(report: Report) -> None:
+            tally.add(role, report)
+            if isinstance(report, RoundReport):
+                rounds_files[0].write(report)
+            if observe:
+                observe(tally, report)
+
+        try:
+            run_node(
+                role,
+                settings,
+                folder / role,
+                on_report=on_report,
+                wants_stop=stop.is_set,
+                prepare=begin,
+            )
+            with KeyStore(folder / role) as store:
+                stored = sum(1 for _ in store.ids())
+            summary = {
+                "format": FORMAT_VERSION,
+                "version": __version__,
+                "role": role,
+                "folder": str(folder),
+                **tally.figures(),
+                "keys": stored,
+                "not_secret": list(settings.reasons_not_secret()),
+                "wall_seconds": time.monotonic() - began,
+            }
+            write_summary(folder / role, summary)
+        except OSError as error:
+            raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+    return summary

@@ -1,0 +1,45 @@
+"""One node, or the simulated air, from start to end in this process."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from relay_sdr.node.control import ControlPlane
+from relay_sdr.node.credentials import Credentials
+from relay_sdr.node.flowgraph import NodeFlowgraph
+from relay_sdr.node.store import NodeStore
+from relay_sdr.node.supervision import supervise
+from relay_sdr.protocol.reports import Report
+from relay_sdr.radio.interface import open_radio
+from relay_sdr.radio.simulated.channel import SimulatedChannel
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+
+def run_node(
+    role: Role,
+    settings: Settings,
+    folder: Path,
+    *,
+    on_report: Callable[[Report], None],
+    wants_stop: Callable[[], bool],
+    credentials: Credentials | None = None,
+    prepare: Callable[[NodeFlowgraph], None] | None = None,
+) -> None:
+    """`folder` holds the node's state. `prepare` may add taps before the flowgraph starts."""
+    with contextlib.closing(NodeStore(folder, role, settings.reasons_not_secret())) as store:
+        control = ControlPlane(role, settings, on_report, credentials)
+        radio = open_radio(role, settings, settings.air.address)
+        flowgraph = NodeFlowgraph(role, settings, radio, control, store)
+        if prepare:
+            prepare(flowgraph)
+        flowgraph.run_to_end(wants_stop)
+
+
+def run_air(channel: SimulatedChannel, wants_stop: Callable[[], bool]) -> None:
+    flowgraph = gr.top_block("relay-sdr air")
+    flowgraph.connect(channel, blocks.null_sink(np.dtype(np.complex64).itemsize))
+    supervise(flowgraph, [channel], wants_stop)
