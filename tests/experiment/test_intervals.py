@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from relay_sdr.experiment.engine.intervals import estimate_rounds, mean_of, share_of
+
+
+def coverage(estimates, truth):
+    return np.mean([low <= truth <= high for _, low, high in estimates])
+
+
+@pytest.mark.parametrize(("count", "trials"), [(0, 50), (3, 200), (50, 50)])
+def test_a_share_has_the_exact_binomial_interval(count, trials):
+    expected = stats.binomtest(count, trials).proportion_ci()
+    assert share_of(count, trials) == pytest.approx((count / trials, *expected))
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_a_means_interval_holds_for_correlated_rounds(rng, correlation):
+    runs = 100 + signal.lfilter([1], [1, -correlation], rng.standard_normal((400, 2000)))
+    assert 0.91 < coverage(map(mean_of, runs), 100) < 0.98
+
+
+def test_outages_in_bursts_widen_the_interval(rng):
+    columns = dict.fromkeys(("beta", "n_ar", "n_br", "n_xor"), np.ones(2000))
+    runs = np.repeat(rng.random((200, 200)) > 0.2, 10, axis=1).astype(int)
+    estimates = [estimate_rounds(columns | {"delivered": run})["outage_rate"] for run in runs]
+    assert coverage(estimates, 0.2) > 0.9
+
+
+def test_one_round_gives_no_interval_and_an_empty_round_is_no_broadcast():
+    columns = dict.fromkeys(("beta", "n_ar", "n_br", "delivered"), np.ones(1))
+    estimates = estimate_rounds(columns | {"n_xor": np.zeros(1)})
+    assert estimates["mean_n_ar"] == (1, None, None)
+    assert estimates["outage_rate"] == (None, None, None)
+
+
+def test_the_delivered_bits_allow_for_outages_too_rare_to_be_seen(rng):
+    estimates = []
+    for _ in range(200):
+        columns = dict.fromkeys(("beta", "n_ar", "n_br", "n_xor"), rng.normal(180, 3, 100))
+        columns["delivered"] = (rng.random(100) > 0.01).astype(int)
+        estimates.append(estimate_rounds(columns)["delivered_bits_per_round"])
+    assert coverage(estimates, 180 * 0.99) > 0.93
