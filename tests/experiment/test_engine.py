@@ -106,7 +106,9 @@ def test_a_gradual_change_is_followed_across_batches():
     assert run.snr_b_db[[599, 999, 1599]] == pytest.approx([20, 24, 28], abs=0.6)
 
 
-@pytest.mark.parametrize(("key", "value"), [("radio__kind", "usrp"), ("radio__tx_gain_db", 3)])
+@pytest.mark.parametrize(
+    ("key", "value"), [("channel__correlation", 0.5), ("faults__ppm", 2), ("sync__mode", "free")]
+)
 def test_a_setting_that_it_does_not_model_is_refused(key, value):
     with pytest.raises(InputError, match=f"{key.replace('__', '.')}.*waveform engine"):
         simulated(10, **{key: value})

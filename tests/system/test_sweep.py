@@ -123,7 +123,7 @@ def test_it_refuses_to_resume_with_an_edited_beta_table(sweep, tmp_path):
         (["--los", "0,1", "--scheduler", "tcp://127.0.0.1:x"], "tcp://HOST:PORT"),
         (["--los", "0,1", "--set", "protocol.beta_table=absent.csv"], "absent.csv"),
         (["--los", "0,1", "--beta", "auto", "-s", "protocol.beta_table=holes.csv"], "hole"),
-        (["--vary", "radio.tx_gain_db=0,3"], "waveform engine"),
+        (["--vary", "channel.doppler_hz=0,3"], "waveform engine"),
         (["--los", "0,1", "--out", "."], "in use"),
         (["--resume", "."], "sweep.json"),
     ],
@@ -155,6 +155,13 @@ def test_waveforms_agree_with_symbols_and_a_failing_point_loses_nothing(
         # Whole widths, since four 95% intervals would miss by chance too often.
         widths = [row[f"{name}_high"] - row[f"{name}_low"] for row in (waves, symbols)]
         assert waves[name] == pytest.approx(symbols[name], abs=sum(widths))
+
+
+def test_settings_that_clash_at_one_point_fail_only_that_point(sweep, tmp_path):
+    grid = ["-v", "channel.correlation=0,0.5", "-v", "channel.doppler_hz=0,9", "--seed", 1]
+    too_short = ["--set", "frame.block_seconds=1e-5"]  # The others end at once, too.
+    _, summary, _ = sweep(*grid, *too_short, "--engine", "waveform", "--out", tmp_path)
+    assert ["both set" in row["note"] for row in summary["points"]] == [False, False, False, True]
 
 
 @contextlib.contextmanager

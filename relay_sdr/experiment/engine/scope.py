@@ -37,6 +37,7 @@ _WITHOUT_EFFECT = frozenset(
         "frame.margin_samples",
         "radio.sample_rate",
         "radio.lead_seconds",
+        "air.address",
         "security.pool_bits",
         "security.level_bits",
         "control.address",

@@ -23,7 +23,8 @@ _MAX_NOTICES = 5
 
 class Job(NamedTuple):
     point: int
-    settings: Settings
+    settings: Settings | str
+    """Or why this point's settings do not go together."""
     engine: Engine
     version: str
 
@@ -40,19 +41,19 @@ def measure(job: Job) -> Outcome:
     try:
         if job.version != __version__:
             raise RunError(f"this worker has relay-sdr {__version__}, not {job.version}")
-        return _on_waveforms(job) if job.engine == "waveform" else _on_symbols(job)
+        if isinstance(job.settings, str):
+            return Outcome(job.point, error=job.settings)
+        if job.engine == "waveform":
+            return _on_waveforms(job.point, job.settings)
+        run = simulate(job.settings, decode=job.engine == "symbol")
+        return _outcome(job.point, vars(run), run.estimates()["mismatch"], {}, run.notices)
     except RelaySdrError as error:
         return Outcome(job.point, error=str(error))
     except Exception as error:  # noqa: BLE001
         return Outcome(job.point, error=f"{type(error).__name__}: {error}")
 
 
-def _on_symbols(job: Job) -> Outcome:
-    run = simulate(job.settings, decode=job.engine == "symbol")
-    return _outcome(job, vars(run), run.estimates()["mismatch"], {}, run.notices)
-
-
-def _on_waveforms(job: Job) -> Outcome:
+def _on_waveforms(point: int, settings: Settings) -> Outcome:
     from relay_sdr.experiment.launcher import run_locally  # Needs ZeroMQ.
 
     rows: list[list[float]] = []
@@ -69,7 +70,7 @@ def _on_waveforms(job: Job) -> Outcome:
 
     # The run's folder holds keys and pads, and goes with this block however it ends.
     with tempfile.TemporaryDirectory(prefix="relay-sdr-point-") as private:
-        summary = run_locally(job.settings, Path(private), observe=observe)
+        summary = run_locally(settings, Path(private), observe=observe)
     wrong, compared = (
         sum(totals.sums[f"{what}_{link}"] for link in ENDS) for what in ("wrong", "compared")
     )
@@ -80,11 +81,11 @@ def _on_waveforms(job: Job) -> Outcome:
     if summary["no_key_reason"]:
         notices.insert(0, f"no keys: {summary['no_key_reason']}")
     columns = dict(zip(_COLUMNS, np.array(rows).T, strict=True))
-    return _outcome(job, columns, share_of(wrong, compared), secret, tuple(notices))
+    return _outcome(point, columns, share_of(wrong, compared), secret, tuple(notices))
 
 
 def _outcome(
-    job: Job,
+    point: int,
     columns: dict[str, Any],
     mismatch: Estimate,
     more: dict[str, float],
@@ -93,4 +94,4 @@ def _outcome(
     figures: dict[str, float | None] = {"rounds": len(columns["n_xor"])}
     for name, (value, low, high) in (estimate_rounds(columns) | {"mismatch": mismatch}).items():
         figures |= {name: value, f"{name}_low": low, f"{name}_high": high}
-    return Outcome(job.point, figures | more, tuple(dict.fromkeys(notices))[:_MAX_NOTICES])
+    return Outcome(point, figures | more, tuple(dict.fromkeys(notices))[:_MAX_NOTICES])

@@ -18,6 +18,7 @@ from relay_sdr.experiment.sweep.folder import (
 )
 from relay_sdr.experiment.sweep.plan import FORMAT_VERSION, Plan, plan_sweep
 from relay_sdr.experiment.sweep.point import Job, Outcome
+from relay_sdr.settings import Settings
 
 Observer = Callable[[int, str | None], None]
 """Called with the number of points finished so far, and any news for the user."""
@@ -91,10 +92,17 @@ def _check_same(plan: Plan, folder: Path | None) -> None:
 
 def _missing_jobs(plan: Plan, outcomes: dict[int, Outcome]) -> list[Job]:
     return [
-        Job(point, plan.settings_at(point), plan.engine, plan.version)
+        Job(point, _settings_or_fault(plan, point), plan.engine, plan.version)
         for point in range(1, plan.size + 1)
         if point not in outcomes or outcomes[point].error
     ]
+
+
+def _settings_or_fault(plan: Plan, point: int) -> Settings | str:
+    try:
+        return plan.settings_at(point)
+    except InputError as error:
+        return str(error)
 
 
 def _failure(plan: Plan, outcome: Outcome) -> str | None:
