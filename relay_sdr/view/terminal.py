@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from relay_sdr.experiment.launcher import Observer
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.protocol.reports import Notice
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
+
+if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
+    from relay_sdr.experiment.launcher import Observer
 
 _FIGURES = (
     ("N_AR, bits per round", "mean_n_ar", ".2f"),
@@ -44,7 +46,7 @@ def progress_bar(*extra_columns: progress.ProgressColumn) -> progress.Progress:
 
 
 @contextmanager
-def run_progress(rounds: int, counts_keys: bool = True) -> Iterator[Observer]:
+def run_progress(rounds: int, counts_keys: bool = True) -> Iterator["Observer"]:
     columns = [progress.TextColumn("{task.fields[keys]} keys")] if counts_keys else []
     with progress_bar(*columns) as bar:
         task = bar.add_task("Rounds", total=rounds, keys=0)
@@ -59,7 +61,7 @@ def run_progress(rounds: int, counts_keys: bool = True) -> Iterator[Observer]:
 
 
 @contextmanager
-def node_progress(role: Role, settings: Settings) -> Iterator[Observer]:
+def node_progress(role: Role, settings: Settings) -> Iterator["Observer"]:
     """The relay counts rounds. A and B count keys."""
     plain_console(stderr=True).print(f"Starting {NAMES[role]}. Ctrl-C stops it.")
     if role == "relay":
