@@ -28,6 +28,7 @@ _COLUMNS = {
 }
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r"#(\s|$)")  # Not #N/A, which must not drop its row unnoticed.
 
 _Row = tuple[int, list[str]]
 """A line number, and that line's cells."""
@@ -70,10 +71,9 @@ def _entries(text: str) -> Iterator[_Entry]:
                 return _listed(names, rows[index:])
     for rows in splits:
         for index, (_, cells) in enumerate(rows):
-            if len(cells) > 1 and re.match(r"(los|c)(\b|_)", cells[0].lower()):
-                heads = [cell for cell in cells[1:] if cell]
-                if heads and all(_NUMBER.match(_plain(cell)) for cell in heads):
-                    return _gridded(rows[index:])
+            has_snrs = any(_NUMBER.match(_plain(cell)) for cell in cells[1:])
+            if has_snrs and re.match(r"(los|c)(\b|_)", cells[0].lower()):
+                return _gridded(rows[index:])
     raise InputError(
         "found no header. Name the columns los, snr_db and beta, or head a grid with "
         "los and then each SNR in dB."
@@ -86,7 +86,7 @@ def _rows(text: str, separator: str) -> list[_Row]:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def _body(rows: list[_Row]) -> Iterator[_Row]:

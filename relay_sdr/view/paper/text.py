@@ -1,4 +1,4 @@
-"""An operating point and a β table as plain text."""
+"""What `theory`, `table` and `paper` print."""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -76,6 +76,19 @@ def grid_text(rows: Sequence[Mapping[str, float]]) -> str:
     if not all(row.get("limit_met", True) for row in rows):
         lines += ["", "! No β meets the outage limit there."]
     return "\n".join(lines)
+
+
+def summary_text(summary: Mapping[str, Any]) -> str:
+    lines = [
+        "The optimal scheme's gain over the min-scheme at c = 0 and 15 dB, in theory:",
+        "",
+        f"{'':<12}{'Best β':>8}{'Throughput':>12}{'Key length at 1% outage':>25}",
+        f"{'Claimed':<12}{'0.9':>8}{'8%':>12}{'9%':>25}",
+    ]
+    row = "ε = {mismatch:<8g}{best_beta:>8.2f}{throughput_gain:>12.1%}{key_length_gain:>25.1%}"
+    lines += map(row.format_map, summary["claims"])
+    written = f"Wrote Table I and the figures to {summary['folder']}"
+    return "\n".join([*lines, "", *summary["remarks"], written])
 
 
 def _cell(row: Mapping[str, float]) -> str:
