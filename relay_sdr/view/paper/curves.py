@@ -14,6 +14,8 @@ from relay_sdr.view.paper.plan import Row
 
 _CLAIM_POINT = (0.0, 15.0)
 _CLAIM_OUTAGE = 0.01
+# Below this many bits a round there is hardly a broadcast to lose.
+_LEAST_BITS = 0.25
 
 
 def choices_of_beta(los: ArrayLike, snr_db: float, model: str) -> dict[str, Reals]:
@@ -29,14 +31,17 @@ def throughput(model: str) -> Iterator[Row]:
     for snr_db in plan.SNRS_DB:
         for choice, beta in choices_of_beta(los, snr_db, model).items():
             value = theory.throughput(los, snr_db, beta, model)
-            yield from _rows("throughput", value, choice=choice, los=los, snr_db=snr_db, beta=beta)
+            place = {"choice": choice, "los": los, "snr_db": snr_db, "beta": beta}
+            yield from _rows("throughput", value, model=model, **place)
 
 
 def key_rate(model: str) -> Iterator[Row]:
     for los, snr_db in product(plan.LOS_SHARES, plan.SNRS_DB):
         for name, formula in (("key_rate", theory.key_rate), ("outage", theory.asymptotic_outage)):
             value = formula(los, snr_db, plan.CURVE_BETAS, model)
-            yield from _rows(name, value, los=los, snr_db=snr_db, beta=plan.CURVE_BETAS)
+            yield from _rows(
+                name, value, model=model, los=los, snr_db=snr_db, beta=plan.CURVE_BETAS
+            )
 
 
 def buffer() -> Iterator[Row]:
@@ -58,7 +63,9 @@ def practical() -> Iterator[Row]:
             model = _model(scheme, plan.MISMATCH, real_code)
             forecast = model.forecast(los, snr_db, plan.CURVE_BETAS)
             yield from _rows("throughput", forecast.delivered, source, **place)
-            yield from _rows("outage", forecast.outage, source, **place)
+            sent = forecast.bits >= _LEAST_BITS
+            where_sent = place | {"beta": plan.CURVE_BETAS[sent]}
+            yield from _rows("outage", forecast.outage[sent], source, **where_sent)
             if not real_code:
                 yield from _rows("n_xor", forecast.bits, source, **place)
 

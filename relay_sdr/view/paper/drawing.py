@@ -72,7 +72,7 @@ def _throughput(rows: list[Row]) -> Figure:
             _series(panel, _where(rows, snr_db=snr_db, choice=choice), "los", style)
         panel.set(title=rf"$\rho$ = {snr_db} dB", xlabel="LOS share $c$", xticks=[0, 0.3, 0.6, 0.9])
     axes[0, 0].set_ylabel(r"Throughput $\Theta$ (bits per block)")
-    return _with_legend(figure, [*_CHOICES.values()], "Lines: theory. Markers: Monte Carlo.")
+    return _with_legend(figure, [*_CHOICES.values()], _asymptotic_note(rows))
 
 
 def _key_rate(rows: list[Row]) -> Figure:
@@ -91,11 +91,15 @@ def _key_rate(rows: list[Row]) -> Figure:
         (rf"$\rho$ = {snr_db} dB", style)
         for snr_db, style in zip(plan.SNRS_DB, _SNR_STYLES, strict=True)
     ]
-    return _with_legend(figure, entries, "Lines: theory. Markers: Monte Carlo.")
+    return _with_legend(figure, entries, _asymptotic_note(rows))
+
+
+def _asymptotic_note(rows: list[Row]) -> str:
+    return f"Lines: theory, {rows[0]['model']} model. Markers: Monte Carlo of the signals."
 
 
 def _buffer(rows: list[Row]) -> Figure:
-    figure, axes = _panels(2, 3, 4.0)
+    figure, axes = _panels(2, 3, 4.0, sharey=True)
     styles = {
         "optimal": ("Optimal scheme", {"color": "black", "ls": ":"}),
         "min": ("Min-scheme", {"color": _RED, "ls": "--"}),
@@ -128,7 +132,7 @@ def _practical_key_length(rows: list[Row]) -> Figure:
 
 def _practical(rows: list[Row], labels: dict[str, str], height: float) -> Figure:
     lines = [(quantity, los) for quantity in labels for los in plan.LOS_SHARES]
-    figure, axes = _panels(len(lines), 4, height)
+    figure, axes = _panels(len(lines), 4, height, sharey="row" if "outage" in labels else False)
     for panels, (quantity, los) in zip(axes, lines, strict=True):
         for panel, snr_db in zip(panels, plan.SNRS_DB, strict=True):
             here = _where(rows, quantity=quantity, los=los, snr_db=snr_db)
@@ -140,7 +144,7 @@ def _practical(rows: list[Row], labels: dict[str, str], height: float) -> Figure
             if quantity == "outage":
                 panel.set(yscale="log", ylim=(_LEAST_OUTAGE, 1.2))
             else:
-                panel.set_ylim(0, 2 * plan.BLOCKS)
+                panel.set_ylim(0, 2 * plan.BLOCKS if quantity == "n_xor" else None)
         panels[0].set_ylabel(labels[quantity])
     for panel in axes[-1]:
         panel.set(xlabel=_BETA, xticks=[0, 0.25, 0.5, 0.75, 1])
@@ -148,13 +152,13 @@ def _practical(rows: list[Row], labels: dict[str, str], height: float) -> Figure
     entries = [
         ("Optimal scheme", _OPTIMAL),
         ("Min-scheme", _MIN),
-        ("Optimal scheme, theory with this code", _CODE),
+        ("Optimal scheme, real code", _CODE),
     ]
     if _where(rows, source=plan.WAVEFORM):
         entries.append(("Optimal scheme, waveform path", _WAVEFORM))
-    note = "Coloured lines: theory. Open markers: symbol-level engine."
+    note = "Lines: theory, coloured for an ideal code. Open markers: symbol-level engine."
     if "outage" in labels:
-        note += r" $\triangledown$: no outage seen, upper limit."
+        note += r" $\triangledown$: upper limit, none seen."
     return _with_legend(figure, entries, note)
 
 

@@ -10,7 +10,7 @@ Row = dict[str, Any]
 """One line of a figure's CSV."""
 
 THEORY = "theory"
-CODE_THEORY = "theory with this code"
+CODE_THEORY = "theory with the real code"
 MONTE_CARLO = "Monte Carlo"
 SYMBOLS = "symbol-level engine"
 WAVEFORM = "waveform path"
@@ -67,5 +67,5 @@ _WAVEFORM_POINTS = (
     Point(0.6, 20, 0.82, "optimal"),
     Point(0.0, 25, 0.82, "optimal"),
 )
-FULL = Effort(100_000, 100, (0.2, 0.4, 0.6, 0.75, 0.9), 800, _WAVEFORM_POINTS, 300)
+FULL = Effort(100_000, 120, (0.2, 0.4, 0.6, 0.75, 0.9), 1200, _WAVEFORM_POINTS, 300)
 QUICK = Effort(4000, 3, (UNIFORM_BETA,), 40, _WAVEFORM_POINTS[:1], 30)
