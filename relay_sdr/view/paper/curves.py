@@ -32,7 +32,7 @@ def throughput(model: str) -> Iterator[Row]:
         for choice, beta in choices_of_beta(los, snr_db, model).items():
             value = theory.throughput(los, snr_db, beta, model)
             place = {"choice": choice, "los": los, "snr_db": snr_db, "beta": beta}
-            yield from _rows("throughput", value, model=model, **place)
+            yield from _rows("throughput", value, plan.THEORY, model=model, **place)
 
 
 def key_rate(model: str) -> Iterator[Row]:
