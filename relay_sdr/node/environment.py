@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import io
+import os
 import sys
 
 import numpy as np
@@ -12,6 +13,8 @@ from relay_sdr.errors import InputError
 
 def require_gnuradio() -> str:
     """GNU Radio's version. Raises InputError with the remedy if it cannot be imported."""
+    # Debian has it log to stdout, where a USRP's overflow would spoil `--json`.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     complaints = io.StringIO()
     try:
         # NumPy prints a page of text before it lets a clashing module fail.

@@ -20,6 +20,8 @@ _SHARED_SETTINGS = (
     "sync.",
     "security.",
     "radio.sample_rate",
+    "radio.frequency",
+    "radio.pps_phase_seconds",
     "channel.emulated",
 )
 _SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")

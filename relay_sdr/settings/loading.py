@@ -23,6 +23,11 @@ def scenario_names() -> list[str]:
     return sorted(path.stem for path in data_folder("loopback").glob("*.toml"))
 
 
+def _shipped_files() -> dict[str, Path]:
+    folders = map(data_folder, ("loopback", "hardware_configs"))
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
 def load_settings(
     scenario: str | Path = "reference", overrides: Mapping[str, Any] | None = None
 ) -> Settings:
@@ -92,18 +97,17 @@ def to_toml(settings: Settings, relative: Mapping[str, str] | None = None) -> st
 
 def _locate(scenario: str | Path) -> Path:
     path = Path(scenario)
-    name = str(scenario).removesuffix(".toml")
+    name, shipped = str(scenario).removesuffix(".toml"), _shipped_files()
     try:
         # A folder called `reference`, such as a run's, must not hide the scenario.
-        if name in scenario_names() and not path.is_file():
-            return data_folder("loopback") / f"{name}.toml"
+        if name in shipped and not path.is_file():
+            return shipped[name]
         if path.exists():
             return path
     except (OSError, ValueError):
         pass
     raise InputError(
-        f"no file or scenario {str(scenario)!r}. "
-        f"Give a TOML file, or one of: {', '.join(scenario_names())}."
+        f"no file or scenario {str(scenario)!r}. Give a TOML file, or one of: {', '.join(shipped)}."
     )
 
 

@@ -28,7 +28,7 @@ class RadioSettings(Section, frozen=True):
     report_seconds: Annotated[
         float,
         Meta(ge=0, le=10),
-        doc("How long after a late burst a radio that runs in real time may still report it."),
+        doc("USRP: how long after a late burst the radio may still report it, in seconds."),
     ] = 0.25
     silence_seconds: Annotated[
         float,

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-SHIPPED = ["relay_sdr", "loopback", "pyproject.toml", "README.md", "LICENSE"]
+SHIPPED = ["relay_sdr", "hardware_configs", "loopback", "pyproject.toml", "README.md", "LICENSE"]
 
 
 def call(*command, **options):

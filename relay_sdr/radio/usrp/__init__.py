@@ -1,0 +1,1 @@
+"""USRPs, through gr-uhd. Only `device` and `clocks` need GNU Radio."""

@@ -1,0 +1,1 @@
+from tests.support.soapy import soapy  # noqa: F401

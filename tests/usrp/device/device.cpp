@@ -1,0 +1,254 @@
+// A SoapySDR radio on the paced simulated air, so that tests can run the real gr-uhd blocks.
+// Open it as "type=soapy,driver=relaytest,serial=ROLE", with any of:
+//
+//   air=ADDRESS, air_rate=HZ  the air to join. With none, nothing streams and time is the host's
+//   pps_phase=SECONDS         with no air: where in the host's second the PPS falls
+//   gps_ahead=SECONDS         what GPS adds to the air's seconds
+//   grain=SAMPLES             an immediate setting of the time lands on a multiple of this
+//   late_burst=N              the Nth burst is discarded and reported late
+//   overflow_burst=N          received samples are lost when the Nth burst is written
+//   max_gain=DB, master_clock_rate=HZ, log=PATH
+//   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources
+//
+// Its time is the air's plus an offset, and PPS edges fall on the air's whole seconds.
+
+#include "air_link.hpp"
+#include "front_panel.hpp"
+
+#include <SoapySDR/Registry.hpp>
+#include <SoapySDR/Time.hpp>
+
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <utility>
+
+namespace {
+
+constexpr size_t PACKET_SAMPLES = 2000;
+constexpr double QUEUE_SECONDS = 4, LOST_SECONDS = 0.05, FOREIGN_PPS_ERROR = 2e-6;
+constexpr long long NANOSECONDS = 1'000'000'000;
+constexpr std::chrono::seconds JOIN_TIMEOUT{60};
+
+class TestDevice : public FrontPanel {
+public:
+    explicit TestDevice(const SoapySDR::Kwargs &args)
+        : FrontPanel(args), rate_(std::llround(number("air_rate", 1e6))) {
+        std::unique_lock lock(mutex_);
+        if (args.count("air")) {
+            link_ = std::make_unique<AirLink>(
+                args.at("air"), args.at("serial"), [this](Piece piece) { hear(std::move(piece)); },
+                [this](int64_t time) {
+                    std::lock_guard held(mutex_);
+                    reportLate(time);
+                });
+            if (!changed_.wait_for(lock, JOIN_TIMEOUT, [this] { return heardUntil_.has_value(); }))
+                throw std::runtime_error("the air is silent");
+        }
+        offset_ = -airNow(); // As on a B2xx, time starts with the session.
+    }
+
+    bool hasHardwareTime(Name) const override { return true; }
+
+    long long getHardwareTime(Name what) const override {
+        std::lock_guard lock(mutex_);
+        const int64_t now = airNow(), edge = now / rate_ * rate_;
+        if (what != "PPS") return toDevice(now);
+        if (!hasPps()) return 0;
+        const double error = has("foreign-pps") ? FOREIGN_PPS_ERROR : 0;
+        // As on an N210, the edge that sets the time latches the old one.
+        return toDevice(edge, edge - 1) + std::llround(error * NANOSECONDS);
+    }
+
+    void setHardwareTime(long long timeNs, Name what) override {
+        std::lock_guard lock(mutex_);
+        const int64_t now = airNow(), wanted = SoapySDR::timeNsToTicks(timeNs, rate_);
+        if (what == "PPS" && hasPps()) {
+            const int64_t edge = (now / rate_ + 1) * rate_;
+            offset_ = offsetAt(now);
+            step_ = {edge, wanted - edge};
+            record(SOAPY_SDR_RX, "epoch", step_->offset / rate_);
+        } else if (what.empty()) {
+            const int64_t grain = number("grain", 1);
+            offset_ = (wanted - now) / grain * grain;
+            step_.reset();
+        }
+    }
+
+    SoapySDR::Stream *setupStream(int direction, Name format, const std::vector<size_t> &,
+                                  const SoapySDR::Kwargs &) override {
+        if (format != "CF32") throw std::runtime_error("only CF32 is supported");
+        if (!link_ || getSampleRate(direction, 0) != rate_)
+            throw std::runtime_error("there is no air at this sample rate");
+        return handle(direction);
+    }
+
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return PACKET_SAMPLES; }
+
+    int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
+        return setReceiving(stream, true);
+    }
+
+    // The bridge calls this for TX after every burst, so queued bursts must survive it.
+    int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
+        return setReceiving(stream, false);
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags,
+                   long long &timeNs, long timeoutUs) override {
+        std::unique_lock lock(mutex_);
+        const auto timeout = std::chrono::microseconds(timeoutUs);
+        if (!changed_.wait_for(lock, timeout, [this] { return !heard_.empty(); }))
+            return SOAPY_SDR_TIMEOUT;
+        const Piece &piece = heard_.front();
+        const int64_t first = piece.start + taken_;
+        flags = 0;
+        if (std::exchange(expected_, first).value_or(first) != first) {
+            record(SOAPY_SDR_RX, "overflow", first);
+            return SOAPY_SDR_OVERFLOW;
+        }
+        const size_t count = std::min({wanted, PACKET_SAMPLES, piece.samples.size() - taken_});
+        Sample *out = static_cast<Sample *>(buffers[0]);
+        std::copy_n(piece.samples.begin() + taken_, count, out);
+        if (getAntenna(SOAPY_SDR_RX, 0) != "TX/RX") std::fill_n(out, count, 0); // No cable there.
+        flags = SOAPY_SDR_HAS_TIME;
+        timeNs = toDevice(first);
+        expected_ = first + count;
+        if ((taken_ += count) == piece.samples.size()) {
+            heard_.pop_front();
+            taken_ = 0;
+        }
+        return count;
+    }
+
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags,
+                    long long timeNs, long) override {
+        std::lock_guard lock(mutex_);
+        if (burst_.samples.empty()) {
+            const int64_t now = airNow();
+            const bool timed = flags & SOAPY_SDR_HAS_TIME;
+            burst_.start = timed ? SoapySDR::timeNsToTicks(timeNs, rate_) - offsetAt(now) : now;
+        }
+        const Sample *samples = static_cast<const Sample *>(buffers[0]);
+        burst_.samples.insert(burst_.samples.end(), samples, samples + count);
+        if (flags & SOAPY_SDR_END_BURST && !burst_.samples.empty())
+            transmit(std::exchange(burst_, {}));
+        return count;
+    }
+
+    int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &timeNs,
+                         long timeoutUs) override {
+        std::unique_lock lock(mutex_);
+        const auto isDue = [this] { return !events_.empty() && events_.begin()->first <= airNow(); };
+        if (!changed_.wait_for(lock, std::chrono::microseconds(timeoutUs), isDue))
+            return SOAPY_SDR_TIMEOUT;
+        const auto event = events_.extract(events_.begin());
+        channels = 1;
+        flags = SOAPY_SDR_HAS_TIME | (event.mapped() == 0 ? SOAPY_SDR_END_BURST : 0);
+        timeNs = toDevice(event.key());
+        return event.mapped();
+    }
+
+private:
+    struct Step {
+        int64_t from, offset;
+    };
+
+    long long gpsSecond() const override {
+        std::lock_guard lock(mutex_);
+        return airNow() / rate_ + std::llround(number("gps_ahead", 0));
+    }
+
+    bool hasPps() const { return getTimeSource() != "none" && !has("no-pps"); }
+    // A busy air lets time slip, so only its samples can tell its time.
+    int64_t airNow() const {
+        if (heardUntil_) return *heardUntil_;
+        using namespace std::chrono;
+        const duration<double> host = system_clock::now().time_since_epoch();
+        return (host.count() - number("pps_phase", 0)) * rate_;
+    }
+    int64_t offsetAt(int64_t air) const {
+        return step_ && air >= step_->from ? step_->offset : offset_;
+    }
+    long long toDevice(int64_t air, std::optional<int64_t> asOf = {}) const {
+        return SoapySDR::ticksToTimeNs(air + offsetAt(asOf.value_or(air)), rate_);
+    }
+
+    SoapySDR::Stream *handle(int direction) {
+        return reinterpret_cast<SoapySDR::Stream *>(&handles_[direction]);
+    }
+
+    int setReceiving(SoapySDR::Stream *stream, bool on) {
+        if (stream != handle(SOAPY_SDR_RX)) return 0;
+        std::lock_guard lock(mutex_);
+        receiving_ = on;
+        heard_.clear();
+        taken_ = 0;
+        expected_.reset();
+        return 0;
+    }
+
+    void hear(Piece piece) {
+        std::lock_guard lock(mutex_);
+        heardUntil_ = piece.end();
+        const size_t lost = std::min(toLose_, piece.samples.size());
+        toLose_ -= lost;
+        piece.start += lost;
+        piece.samples.erase(piece.samples.begin(), piece.samples.begin() + lost);
+        const bool full =
+            !heard_.empty() && piece.start - heard_.front().start > QUEUE_SECONDS * rate_;
+        if (receiving_ && !full && !piece.samples.empty()) heard_.push_back(std::move(piece));
+        changed_.notify_all();
+    }
+
+    void transmit(Piece burst) {
+        if (++bursts_ == 1) record(SOAPY_SDR_TX, "first_burst", burst.start);
+        if (bursts_ == number("overflow_burst", 0)) toLose_ = LOST_SECONDS * rate_;
+        if (bursts_ == number("late_burst", 0) || burst.start < airNow()) {
+            reportLate(burst.start);
+        } else {
+            events_.emplace(burst.end(), 0);
+            link_->transmit(std::move(burst));
+        }
+    }
+
+    void reportLate(int64_t time) {
+        record(SOAPY_SDR_TX, "late", time);
+        events_.emplace(time, SOAPY_SDR_TIME_ERROR);
+        changed_.notify_all();
+    }
+
+    const int64_t rate_;
+    char handles_[2];
+    mutable std::mutex mutex_;
+    std::condition_variable changed_;
+
+    std::optional<int64_t> heardUntil_;
+    int64_t offset_ = 0;
+    std::optional<Step> step_;
+
+    bool receiving_ = false;
+    std::deque<Piece> heard_;
+    size_t taken_ = 0, toLose_ = 0;
+    std::optional<int64_t> expected_;
+
+    Piece burst_;
+    int64_t bursts_ = 0;
+    std::multimap<int64_t, int> events_; // By air time: 0 for an acknowledgement, or an error.
+
+    std::unique_ptr<AirLink> link_; // Last, so that its thread stops before the rest goes.
+};
+
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
+    const std::string serial = args.count("serial") ? args.at("serial") : "";
+    if (serial != "a" && serial != "b" && serial != "relay") return {};
+    return {args};
+}
+
+SoapySDR::Device *make(const SoapySDR::Kwargs &args) { return new TestDevice(args); }
+
+const SoapySDR::Registry registry("relaytest", &find, &make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
