@@ -48,7 +48,7 @@ class SimulatedChannel(Block):
         bind(self._socket, address)
         self._paced = settings.air.paced
         self._step_seconds = self.air.step_samples / settings.radio.sample_rate
-        self._step_due = -math.inf
+        self._step_due = 0.0
         self._listeners: dict[Role, bytes] = {}
         self._boots: dict[Role, bytes] = {}
         self._known_until = dict.fromkeys(ROLES, 0)
