@@ -7,16 +7,17 @@ import hashlib
 import os
 import shutil
 import subprocess
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 import pytest
 
+from relay_sdr.experiment.lab import DEFAULT_PORT, create_lab
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.roles import ROLES
-from relay_sdr.settings import load_settings, to_toml, with_overrides
+from relay_sdr.settings import load_settings, with_overrides
 from tests.support.processes import COMMAND, wait_until
 
 SOURCES = Path(__file__).parents[1] / "usrp" / "device"
@@ -66,20 +67,22 @@ class Soapy:
         environment = self.environment | options.pop("env", {})
         return psutil.Popen(words, env=environment, text=True, **pipes | options)
 
-    def relay_sdr(self, *arguments):
-        with running(self.start(*COMMAND, *arguments)) as process:
-            stdout, stderr = process.communicate()
-            return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
+    def together(self, commands):
+        """Runs `relay-sdr` with each list of arguments, all at once. Gives the results in order."""
+        with ExitStack() as stack:
+            processes = [
+                stack.enter_context(running(self.start(*COMMAND, *words))) for words in commands
+            ]
+            return [_finished(process) for process in processes]
 
     @contextmanager
     def lab(self, folder, overrides=None, devices=None):
-        """Serves the paced air, and gives a config for three test devices on it.
+        """Makes a lab as `init` does, with a test device at each node, and serves its paced air.
 
         `devices` maps a role to more device options. Each device logs to FOLDER/ROLE.log.
         """
         air = f"ipc://{folder}/air"
-        addresses = {"air.address": air, "control.address": f"ipc://{folder}/control"}
-        settings = load_settings("reference", REAL_TIME | addresses | (overrides or {}))
+        settings = load_settings("reference", REAL_TIME | {"air.address": air} | (overrides or {}))
         named = {
             f"radio.device_{role}": device_arguments(
                 role,
@@ -92,12 +95,37 @@ class Soapy:
             )
             for role in ROLES
         }
-        config = folder / "lab.toml"
-        config.write_text(to_toml(with_overrides(settings, named)))
-        with running(self.start(*COMMAND, "air", config, stdout=subprocess.DEVNULL)) as server:
+        create_lab(folder / "lab", with_overrides(settings, named), "127.0.0.1", DEFAULT_PORT)
+        lab = Lab(self, folder)
+        command = (*COMMAND, "air", lab.config("relay"))
+        with running(self.start(*command, stdout=subprocess.DEVNULL)) as server:
             wait_until(lambda: (folder / "air").exists() or server.poll() is not None)
             assert server.poll() is None, server.stderr.read()
-            yield config
+            yield lab
+
+
+@dataclass(frozen=True)
+class Lab:
+    soapy: Soapy
+    folder: Path
+
+    def config(self, role):
+        return self.folder / "lab" / role / "config.toml"
+
+    def arguments(self, role):
+        return [self.config(role), "--json", f"--set=control.address=ipc://{self.folder}/control"]
+
+    def node(self, role, *more):
+        """The arguments that run a node, with its results in FOLDER/run."""
+        return ["node", role, *self.arguments(role), "--out", self.folder / "run", *more]
+
+    def run_nodes(self, *roles):
+        return dict(zip(roles, self.soapy.together(map(self.node, roles)), strict=True))
+
+
+def _finished(process):
+    stdout, stderr = process.communicate()
+    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
 
 
 @contextmanager
