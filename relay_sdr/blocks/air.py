@@ -1,6 +1,7 @@
 """The blocks that face the radio. Only `Prober` and `ChannelEstimator` touch a sample stream."""
 
 from collections import deque
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -36,21 +37,20 @@ class Prober(Block):
         self._transmission = Transmission(role, settings)
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._samples: deque[Complexes] = deque()
-        self._tags: deque[tuple[int, Any, Any]] = deque()
+        self._tags: list[tuple[int, Any, Any]] = []
         self._queued_items = 0
 
     def receive(self, item: object) -> None:
         assert isinstance(item, signals.FrameOrder)
         groups, quiet_until = self._transmission.bursts(item)
         for starts, samples in groups:
+            offsets = range(self._queued_items, self._queued_items + samples.size, samples.shape[1])
             length = pmt.from_long(samples.shape[1])
-            for start in starts.tolist():
-                offset = self._queued_items
-                self._tags.append((offset, tags.LENGTH, length))
-                self._tags.append((offset, tags.TX_TIME, self._clock.to_time(start)))
-                self._queued_items += samples.shape[1]
+            self._tags += zip(offsets, repeat(tags.LENGTH), repeat(length))
+            self._tags += zip(offsets, repeat(tags.TX_TIME), self._clock.to_times(starts))
+            self._queued_items += samples.size
             self._samples.append(samples.ravel())
-        self._tags.append((offset, tags.QUIET_UNTIL, self._clock.to_time(quiet_until)))
+        self._tags.append((offsets[-1], tags.QUIET_UNTIL, self._clock.to_time(quiet_until)))
 
     @supervised
     def general_work(self, _: Any, outputs: list[Complexes]) -> int:
@@ -62,9 +62,12 @@ class Prober(Block):
             count += taken
             if taken < len(samples):
                 self._samples.appendleft(samples[taken:])
-        end, add_tag = self.nitems_written(0) + count, self.add_item_tag
-        while self._tags and self._tags[0][0] < end:
-            add_tag(0, *self._tags.popleft())
+        if count:
+            end, add_tag = self.nitems_written(0) + count, self.add_item_tag
+            for offset, key, value in self._tags:
+                if offset < end:
+                    add_tag(0, offset, key, value)
+            self._tags = [tag for tag in self._tags if tag[0] >= end] if self._samples else []
         return count
 
 

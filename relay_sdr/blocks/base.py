@@ -1,7 +1,9 @@
 """What the blocks share: typed message ports, and failures that a supervisor can see."""
 
+import ctypes
 import functools
 import logging
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -18,6 +20,7 @@ WORK_DONE = -1
 gr.logging().set_default_level(gr.log_levels.warn)
 
 _log = logging.getLogger(__name__)
+_thread = threading.local()
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -26,6 +29,10 @@ def supervised(method: Method) -> Method:
 
     @functools.wraps(method)  # GNU Radio finds a handler by its name.
     def guarded(self: "Block", *arguments: Any) -> Any:
+        if not hasattr(_thread, "state"):
+            # GNU Radio makes and destroys a Python thread state, with its memory mapping, for
+            # every call into a block. One more hold on it, never released, keeps the first.
+            _thread.state = ctypes.pythonapi.PyGILState_Ensure()
         if self.failure is None:
             try:
                 return method(self, *arguments)

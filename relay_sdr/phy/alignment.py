@@ -5,6 +5,7 @@ from scipy import fft
 
 from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.phy.beacon import find_beacon
+from relay_sdr.phy.bursts import windows
 from relay_sdr.phy.frame import CHIRP_SAMPLES, FrameLayout
 from relay_sdr.roles import Role
 
@@ -40,9 +41,9 @@ class Alignment:
 
     def probe_windows(self, frame: Complexes, starts: Ints, tone: float) -> Complexes:
         """A row for each burst. The phase of `tone` does not depend on where the rows were cut."""
-        windows = self._cut(frame, starts, self._layout.probe_samples)
+        rows = self._cut(frame, starts, self._layout.probe_samples)
         shift = round(self.delay or 0.0)
-        return windows * np.complex64(np.exp(-2j * np.pi * tone * shift)) if shift else windows
+        return rows * np.complex64(np.exp(-2j * np.pi * tone * shift)) if shift else rows
 
     def broadcast_body(self, frame: Complexes) -> Complexes:
         layout = self._layout
@@ -56,7 +57,7 @@ class Alignment:
         if self.delay is None:
             return np.full((len(starts), length), np.nan, np.complex64)
         firsts = np.maximum(starts + self._layout.body_offset + round(self.delay), 0)
-        rows = np.lib.stride_tricks.sliding_window_view(frame, length)[firsts]
+        rows = windows(frame, length)[firsts]
         if self._corrects_frequency:
             rows *= np.exp(-2j * np.pi * self.frequency * np.arange(length)).astype(np.complex64)
         return rows

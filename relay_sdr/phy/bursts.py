@@ -16,6 +16,12 @@ class Bursts(NamedTuple):
     """One row for each start."""
 
 
+def windows(samples: Complexes, length: int) -> Complexes:
+    """A view of contiguous `samples`, whose row n is the `length` samples from n on."""
+    shape = (max(len(samples) - length + 1, 0), length)
+    return np.ndarray(shape, samples.dtype, samples.data, strides=(samples.itemsize,) * 2)
+
+
 def wrap_in_burst(body: Complexes, layout: FrameLayout) -> Complexes:
     """Padding, the body extended cyclically on both sides, and a tail of zeros.
 

@@ -121,20 +121,23 @@ class Reception(Stage):
             start = capture.order.start
             low, high = max(start, piece.first), min(start + length, now)
             if low < high and not capture.missed:
+                part = piece.values[low - piece.first : high - piece.first]
+                if len(part) == length and self._is_finished(capture):
+                    capture.samples = part  # No copy: it is analysed before the piece is let go.
+                    continue
                 if capture.samples is None:
                     capture.samples = np.full(length, np.nan, np.complex64)
-                part = piece.values[low - piece.first : high - piece.first]
                 capture.samples[low - start : high - start] = part
 
-    def _analyse_finished(self) -> Outputs:
+    def _is_finished(self, capture: _Capture) -> bool:
         # Waiting a little longer lets the radio report which of our own bursts went wrong.
         wait = self._layout.frame_samples + self._timing.report_samples
-        while self._captures:
-            capture = self._captures[0]
+        return capture.missed or (self._now or 0) >= capture.order.start + wait
+
+    def _analyse_finished(self) -> Outputs:
+        while self._captures and self._is_finished(self._captures[0]):
+            capture = self._captures.popleft()
             order, samples = capture.order, capture.samples
-            if not capture.missed and (self._now or 0) < order.start + wait:
-                return
-            self._captures.popleft()
             if samples is None:
                 samples = np.full(self._layout.frame_samples, np.nan, np.complex64)
             for receiver in self._receivers:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Ints
-from relay_sdr.phy.bursts import Bursts
+from relay_sdr.phy.bursts import Bursts, windows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.radio.simulated.frontend import Frontend
@@ -149,7 +149,7 @@ class Air:
         for starts, samples in arrivals:
             offsets, length = np.maximum(starts - first, 0), samples.shape[1]
             whole = offsets + length <= len(stream)
-            stream[offsets[whole, np.newaxis] + np.arange(length)] += samples[whole]
+            windows(stream, length)[offsets[whole]] += samples[whole]
             for offset, burst in zip(offsets[~whole], samples[~whole], strict=True):
                 inside = max(len(stream) - offset, 0)
                 stream[offset:] += burst[:inside]

@@ -2,6 +2,8 @@
 
 import itertools
 from collections import deque
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,14 @@ from relay_sdr.blocks.air import STREAM_BUFFER_ITEMS
 from relay_sdr.blocks.base import Block, supervised
 from relay_sdr.blocks.faults import late_burst_message
 from relay_sdr.errors import RunError
-from relay_sdr.phy.bursts import Bursts
+from relay_sdr.phy.bursts import Bursts, windows
 from relay_sdr.radio.simulated import wire
 from relay_sdr.radio.sockets import POLL_MILLISECONDS, connect, open_socket
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 _ASYNC_PORT = pmt.intern("async_msgs")
+_OFFSET, _VALUE = attrgetter("offset"), attrgetter("value")
 
 
 class SimulatedSink(Block):
@@ -57,8 +60,7 @@ class SimulatedSink(Block):
             groups = []
             for length, group in itertools.groupby(complete, key=lambda burst: burst[1]):
                 items, _, starts, _ = np.array(list(group)).T
-                rows = (items - first_item)[:, np.newaxis] + np.arange(length)
-                groups.append(Bursts(starts, samples[rows]))
+                groups.append(Bursts(starts, windows(samples, length)[items - first_item]))
             quiet_until = max(burst[3] for burst in complete)
             self._socket.send_multipart(wire.pack_bursts(self._role, quiet_until, groups))
         self._held = samples[self._open[0][0] - first_item :] if self._open else samples[:0]
@@ -71,15 +73,16 @@ class SimulatedSink(Block):
 
     def _bursts_tagged_in(self, count: int) -> list[tuple[int, int, int, int]]:
         def values(key: Any, read: Any) -> dict[int, int]:
+            found = self.get_tags_in_window(0, 0, count, key)
             try:
-                return {t.offset: read(t.value) for t in self.get_tags_in_window(0, 0, count, key)}
+                return dict(zip(map(_OFFSET, found), read(map(_VALUE, found)), strict=True))
             except (ValueError, RuntimeError, IndexError):
                 raise RunError(f"a {key} tag has a type that gr-uhd would refuse") from None
 
-        times = values(tags.TX_TIME, self._clock.from_time)
-        promises = values(tags.QUIET_UNTIL, self._clock.from_time)
+        times = values(tags.TX_TIME, self._clock.from_times)
+        promises = values(tags.QUIET_UNTIL, partial(map, self._clock.from_time))
         bursts = []
-        for item, length in sorted(values(tags.LENGTH, pmt.to_long).items()):
+        for item, length in sorted(values(tags.LENGTH, partial(map, pmt.to_long)).items()):
             start = times.get(item, self._previous_end)
             self._previous_end = start + length
             bursts.append((item, length, start, promises.get(item, 0)))

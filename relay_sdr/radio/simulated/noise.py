@@ -10,8 +10,8 @@ _CHUNK_SAMPLES = 1 << 14  # Small enough for the work to stay in the processor's
 def complex_noise(generator: np.random.Generator, count: int, variance: float) -> Complexes:
     """Circular normal samples, by the Box-Muller method.
 
-    In single precision that is three times as fast as `standard_normal`. It ends the tail at a
-    power of 22 times `variance`, which true noise exceeds once in 4e9 samples.
+    In single precision that is three times as fast as `standard_normal`. It ends the tails at
+    6.7 standard deviations, which true noise exceeds once in 4e10 values.
     """
     noise = np.empty(count, np.complex64)
     for first in range(0, count, _CHUNK_SAMPLES):
@@ -25,6 +25,8 @@ def complex_noise(generator: np.random.Generator, count: int, variance: float) -
         radius *= np.float32(-variance)
         np.sqrt(radius, out=radius)
         angle *= np.float32(np.pi * 2.0**-31)
-        np.multiply(radius, np.cos(angle), out=part.real)
-        np.multiply(radius, np.sin(angle), out=part.imag)
+        # The two are independent, so they need not share a sample. Contiguous writes are faster.
+        cosines, sines = part.view(np.float32).reshape(2, -1)
+        np.multiply(radius, np.cos(angle, out=cosines), out=cosines)
+        np.multiply(radius, np.sin(angle, out=sines), out=sines)
     return noise
