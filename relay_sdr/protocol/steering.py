@@ -10,16 +10,24 @@ from relay_sdr.theory.table import table_for
 FIRST_BETA = 0.6
 """Under `auto`, until the first probes have been heard."""
 
-# The roles change only for a lead in LOS share of this much plus four standard errors.
-_LEAST_LEAD = 0.03
-_LEAD_ERRORS = 4.0
-_LOS_ERROR = 0.8  # The standard error of a LOS estimate is at most this over sqrt(probes).
+# The roles change only for a lead in LOS share of this much plus three standard errors.
+_LEAST_LEAD = 0.02
+_LEAD_ERRORS = 3.0
+# Slow fading errs by more than that, so the lead must also last: for this many rounds, or for
+# most of a younger run.
+_LEAD_ROUNDS = 20
 
 
 class _Link(NamedTuple):
     los: float
     snr_db: float
     probes: float
+
+    @property
+    def los_error(self) -> float:
+        """A bound on the standard error, for independent blocks."""
+        noise = 3 / FIRST_BETA * 10 ** (-self.snr_db / 10)
+        return (1 - self.los + noise) / math.sqrt(self.probes)
 
 
 class Steering:
@@ -29,6 +37,7 @@ class Steering:
         self._protocol = protocol = settings.protocol
         self._table = table_for(protocol) if protocol.beta == "auto" else None
         self._links: dict[End, _Link] = {}
+        self._rounds = self._rounds_behind = 0
         self._warned: set[str] = set()
         self._notices: list[str] = []
         self.receiver: End = "b" if protocol.receiver == "auto" else protocol.receiver
@@ -40,15 +49,17 @@ class Steering:
 
     def choose_receiver(self) -> End:
         """Once a round, after both links have been observed."""
+        if self._protocol.receiver != "auto" or len(self._links) < 2:
+            return self.receiver
         rival = other_end(self.receiver)
-        if self._protocol.receiver == "auto" and len(self._links) == 2:
-            ours, theirs = self._links[self.receiver], self._links[rival]
-            error = _LOS_ERROR * math.sqrt(1 / ours.probes + 1 / theirs.probes)
-            if theirs.los - ours.los > _LEAST_LEAD + _LEAD_ERRORS * error:
-                self.receiver = rival
-                self._notices.append(
-                    f"the broadcast now goes to {NAMES[rival]}, whose link has the higher LOS share"
-                )
+        behind = _leads(self._links[rival], self._links[self.receiver])
+        self._rounds += 1
+        self._rounds_behind = self._rounds_behind + 1 if behind else 0
+        if self._rounds_behind >= _LEAD_ROUNDS or 2 * self._rounds_behind > self._rounds:
+            self.receiver, self._rounds_behind = rival, 0
+            self._notices.append(
+                f"the broadcast now goes to {NAMES[rival]}, whose link has the higher LOS share"
+            )
         return self.receiver
 
     def choose_beta(self) -> float:
@@ -66,3 +77,8 @@ class Steering:
         """What the operator should be told since the last call."""
         notices, self._notices = self._notices, []
         return notices
+
+
+def _leads(one: _Link, other: _Link) -> bool:
+    lead = one.los - other.los - _LEAST_LEAD
+    return lead > 0 and lead > _LEAD_ERRORS * math.hypot(one.los_error, other.los_error)
