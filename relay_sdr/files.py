@@ -21,6 +21,8 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r:.200} is not a possible path. Check it.") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes:,} bytes. Check the path.")
     return data
@@ -51,8 +53,14 @@ def _encoding_of(data: bytes) -> str:
 def write_atomically(path: Path, text: str) -> None:
     """A reader, or a crash, finds the old text or the new, never a part."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
-    partial.write_text(text, encoding="utf-8")
-    partial.replace(path)
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def data_folder(name: str) -> Path:

@@ -16,10 +16,13 @@ def keys(
     """List a node's confirmed keys, oldest first, as KEY_ID HEX."""
     from relay_sdr.node.keys import KeyStore
 
-    marks, listed = set(), []
+    marks: set[str] = set()
+    listed = []
     with KeyStore(folder) as store:
         for key in store:
-            marks.add(key.not_secret)
+            if key.not_secret and key.not_secret not in marks:
+                marks.add(key.not_secret)
+                print(f"NOT SECRET: {key.not_secret}.", file=sys.stderr)
             if as_json:
                 listed.append(
                     {"id": key.id, "hex": key.material.hex(), "not_secret": key.not_secret}
@@ -28,8 +31,6 @@ def keys(
                 print(key.id, key.material.hex())
     if as_json:
         options.print_json({"keys": listed})
-    for mark in sorted(filter(None, marks)):
-        print(f"NOT SECRET: {mark}.", file=sys.stderr)
 
 
 def take(

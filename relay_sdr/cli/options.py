@@ -1,8 +1,10 @@
 """Options and behaviour that several commands share."""
 
 import json
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -11,6 +13,8 @@ import typer
 
 from relay_sdr.settings import Settings, load_settings, parse_overrides
 from relay_sdr.settings.loading import parse_value
+
+_ECHO_SECONDS = 0.2  # `timeout` and the like signal a process, and then its group.
 
 Scenario = Annotated[
     str, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a shipped scenario's name.")
@@ -65,12 +69,15 @@ def print_json(value: dict[str, Any]) -> None:
 @contextmanager
 def stop_on_signal() -> Iterator[threading.Event]:
     """The first Ctrl-C, SIGTERM or SIGHUP sets the event. A second one interrupts at once."""
-    stop = threading.Event()
+    stop, first = threading.Event(), math.inf
 
     def handle(*_: object) -> None:
-        if stop.is_set():
+        nonlocal first
+        if time.monotonic() - first > _ECHO_SECONDS:
             raise KeyboardInterrupt
-        stop.set()
+        if first == math.inf:
+            first = time.monotonic()
+            stop.set()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup

@@ -1,19 +1,18 @@
 """A run's folder."""
 
-import contextlib
 import csv
-import fcntl
 import itertools
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TextIO
 
 import msgspec
 
 from relay_sdr.errors import InputError
+from relay_sdr.experiment.summary import FORMAT_VERSION
 from relay_sdr.files import read_text, write_atomically
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.settings import Settings, to_toml
@@ -24,6 +23,8 @@ SUMMARY_NAME = "summary.json"
 
 _MAX_SUMMARY_BYTES = 1 << 24
 _MAX_ROW_BYTES = 4096
+_MAX_TAIL_BYTES = 1 << 20  # A power cut can leave a long run of zeros.
+_COLUMNS = RoundReport.__struct_fields__
 
 
 def claim_folder(folder: Path, remedy: str) -> None:
@@ -45,8 +46,12 @@ def create_run_folder(wanted: Path | None, settings: Settings) -> Path:
         claim_folder(folder := wanted or _unused_folder(), remedy)
         with (folder / CONFIG_NAME).open("x", encoding="utf-8") as config:
             config.write(to_toml(settings))
+            config.flush()
+            os.fsync(config.fileno())  # An empty one would mean the default settings.
     except OSError as error:
-        raise InputError(f"cannot write to {error.filename}: {error.strerror}. {remedy}") from None
+        raise InputError(
+            f"cannot write to {wanted or 'runs'}: {error.strerror}. {remedy}"
+        ) from None
     return folder
 
 
@@ -62,46 +67,55 @@ def _unused_folder() -> Path:
     return folder
 
 
-@contextlib.contextmanager
-def held(folder: Path) -> Iterator[None]:
-    """Keeps a second launcher out."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another process is using {folder}. Stop it first.") from None
-        yield
-    finally:
-        os.close(descriptor)
-
-
 class RoundsFile:
-    """rounds.csv, written a line at a time so that a killed run keeps its rows."""
+    """rounds.csv, written a line at a time so that a killed run keeps its rows.
 
-    def __init__(self, folder: Path) -> None:
-        _drop_torn_row(folder / ROUNDS_NAME)
-        self._file = (folder / ROUNDS_NAME).open("a", newline="", buffering=1, encoding="utf-8")
+    Opening it mends what a crash left: half a row goes, and `recent` supplies the missing ones.
+    """
+
+    def __init__(self, folder: Path, recent: Iterable[RoundReport] = ()) -> None:
+        path = folder / ROUNDS_NAME
+        with path.open("a+b") as file:
+            file.seek(0)
+            header = file.readline(_MAX_ROW_BYTES)
+            # A file that an earlier version began keeps its own columns.
+            self._columns = _columns_in(header, path) if header.endswith(b"\n") else _COLUMNS
+            last_round = _drop_torn_row(file, path)
+        self._file = path.open("a", newline="", buffering=1, encoding="utf-8")
         self._writer = csv.writer(self._file, lineterminator="\n")
         if not self._file.tell():
-            self._writer.writerow(RoundReport.__struct_fields__)
+            self._writer.writerow(self._columns)
+        for report in recent:
+            if report.round > last_round:
+                self.write(report)
 
     def write(self, report: RoundReport) -> None:
-        self._writer.writerow(msgspec.structs.astuple(report))
+        self._writer.writerow(getattr(report, column) for column in self._columns)
 
     def close(self) -> None:
         self._file.close()
 
 
-def _drop_torn_row(path: Path) -> None:
-    """A full disk or a power cut can leave half a row, which the next one would run into."""
-    with path.open("a+b") as file:
-        start = file.seek(max(file.tell() - _MAX_ROW_BYTES, 0))
-        *_, last = file.read().split(b"\n")
-        if last.count(b",") == len(RoundReport.__struct_fields__) - 1:
-            file.write(b"\n")
-        elif last:
-            file.truncate(max(file.tell() - len(last), start))
+def _columns_in(header: bytes, path: Path) -> tuple[str, ...]:
+    columns = tuple(header.decode("utf-8-sig", errors="replace").strip().split(","))
+    if columns[0] != "round" or not set(columns) <= set(_COLUMNS):
+        raise _damaged(path, "its columns have been changed")
+    return columns
+
+
+def _drop_torn_row(file: BinaryIO, path: Path) -> int:
+    """Gives the last whole row's round, or 0."""
+    size = file.seek(0, os.SEEK_END)
+    start = file.seek(max(size - _MAX_TAIL_BYTES, 0))
+    *rows, torn = file.read().split(b"\n")
+    if start and len(rows) < 2:
+        raise _damaged(path, "it does not end in rows")
+    file.truncate(size - len(torn))
+    last = next((row for row in reversed(rows[1:]) if row.strip()), b"0")
+    try:
+        return int(last.partition(b",")[0])
+    except ValueError:
+        raise _damaged(path, "its last row has no round number") from None
 
 
 def read_rounds(folder: Path) -> Iterator[RoundReport]:
@@ -111,13 +125,47 @@ def read_rounds(folder: Path) -> Iterator[RoundReport]:
         return
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
-            rows = csv.DictReader(file)
-            for row in rows:
-                if None in row.values() and next(rows, None) is None:
-                    return
-                yield msgspec.convert(row, RoundReport, strict=False)
-    except (OSError, ValueError, csv.Error, msgspec.ValidationError) as error:
-        raise InputError(f"cannot read {path}: {error}. Restore it as the run wrote it.") from None
+            lines = _Lines(file)
+            for row in (rows := csv.DictReader(lines)):
+                try:
+                    yield _round_in(row)
+                except (ValueError, msgspec.ValidationError) as error:
+                    if not lines.last_was_torn:
+                        raise _damaged(path, f"line {rows.line_num}: {error!s:.100}") from None
+    except InputError:
+        raise
+    except (OSError, ValueError, csv.Error) as error:
+        raise _damaged(path, str(error)) from None
+
+
+class _Lines:
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self.last_was_torn = False
+
+    def __iter__(self) -> Iterator[str]:
+        while line := self._file.readline(_MAX_TAIL_BYTES):
+            if len(line) == _MAX_TAIL_BYTES:
+                raise ValueError("a line is too long")
+            self.last_was_torn = not line.endswith(("\n", "\r"))
+            yield line
+
+
+def _round_in(row: dict[str, Any]) -> RoundReport:
+    if None in row or None in row.values():
+        raise ValueError("its cells do not match the header")
+    cells = {column: text for column, text in row.items() if text}
+    report = msgspec.convert(cells, RoundReport, strict=False)
+    counts = [value for value in msgspec.structs.astuple(report) if isinstance(value, int)]
+    if not (0 <= report.beta <= 1 and all(0 <= count < 2**63 for count in counts)):
+        raise ValueError("a number is out of range")
+    return report
+
+
+def _damaged(path: Path, detail: str) -> InputError:
+    return InputError(
+        f"cannot read {path}: {' '.join(detail.split())}. Restore it as the run wrote it."
+    )
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
@@ -130,6 +178,9 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     if not path.exists():
         return None
     try:
-        return msgspec.json.decode(read_text(path, _MAX_SUMMARY_BYTES), type=dict[str, Any])
+        summary = msgspec.json.decode(read_text(path, _MAX_SUMMARY_BYTES), type=dict[str, Any])
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"cannot read {path}: {error}. Restore it or remove it.") from None
+    if (found := summary.get("format")) != FORMAT_VERSION:
+        raise InputError(f"{path} has format {found!r:.20}. Upgrade relay-sdr, or remove the file.")
+    return summary

@@ -2,16 +2,23 @@
 
 import contextlib
 import ipaddress
+import os
 import re
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from relay_sdr import __version__
 from relay_sdr.errors import InputError, RunError
-from relay_sdr.experiment.folder import CONFIG_NAME, RoundsFile, claim_folder, write_summary
+from relay_sdr.experiment.folder import (
+    CONFIG_NAME,
+    ROUNDS_NAME,
+    RoundsFile,
+    claim_folder,
+    write_summary,
+)
 from relay_sdr.experiment.launcher import Observer
 from relay_sdr.experiment.summary import FORMAT_VERSION
 from relay_sdr.experiment.tally import Tally
@@ -19,6 +26,7 @@ from relay_sdr.files import write_atomically
 from relay_sdr.node.credentials import new_credentials, save_credentials
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.keys import KeyStore
+from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.reports import Report, RoundReport
 from relay_sdr.roles import ROLES, Role
@@ -70,50 +78,61 @@ def run_in_lab(
     """
     assert role in ROLES
     FrameLayout.of(settings)
+    has_config, has_rounds = (os.path.lexists(folder / name) for name in (CONFIG_NAME, ROUNDS_NAME))
+    if role == "relay" and has_config and not has_rounds:
+        raise InputError(f"the run would overwrite {folder / CONFIG_NAME}. Give another --out.")
     require_gnuradio()
     from relay_sdr.node.runner import run_node
 
     tally, began, stop = Tally(pools_from=role), time.monotonic(), stop or threading.Event()
-    with contextlib.ExitStack() as cleanup:
+    with _writing_to(folder), contextlib.ExitStack() as cleanup:
         rounds_files: list[RoundsFile] = []
 
         def begin(flowgraph: Any) -> None:
             # Only now is it sure that no other process runs this role here.
             if role == "relay":
+                cleanup.enter_context(held(folder))
+                rounds_file = RoundsFile(folder, stored_state(folder / role).rounds.values())
+                rounds_files.append(cleanup.enter_context(contextlib.closing(rounds_file)))
                 write_atomically(folder / CONFIG_NAME, to_toml(settings))
-                rounds_files.append(cleanup.enter_context(contextlib.closing(RoundsFile(folder))))
             if prepare:
                 prepare(flowgraph)
 
         def on_report(report: Report) -> None:
             tally.add(role, report)
             if isinstance(report, RoundReport):
-                rounds_files[0].write(report)
+                with _writing_to(folder):
+                    rounds_files[0].write(report)
             if observe:
                 observe(tally, report)
 
-        try:
-            run_node(
-                role,
-                settings,
-                folder / role,
-                on_report=on_report,
-                wants_stop=stop.is_set,
-                prepare=begin,
-            )
-            with KeyStore(folder / role) as store:
-                stored = sum(1 for _ in store.ids())
-            summary = {
-                "format": FORMAT_VERSION,
-                "version": __version__,
-                "role": role,
-                "folder": str(folder),
-                **tally.figures(),
-                "keys": stored,
-                "not_secret": list(settings.reasons_not_secret()),
-                "wall_seconds": time.monotonic() - began,
-            }
-            write_summary(folder / role, summary)
-        except OSError as error:
-            raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+        run_node(
+            role,
+            settings,
+            folder / role,
+            on_report=on_report,
+            wants_stop=stop.is_set,
+            prepare=begin,
+        )
+        with KeyStore(folder / role) as store:
+            stored = sum(1 for _ in store.ids())
+        summary = {
+            "format": FORMAT_VERSION,
+            "version": __version__,
+            "role": role,
+            "folder": str(folder),
+            **tally.figures(),
+            "keys": stored,
+            "not_secret": list(settings.reasons_not_secret()),
+            "wall_seconds": time.monotonic() - began,
+        }
+        write_summary(folder / role, summary)
     return summary
+
+
+@contextlib.contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from None

@@ -17,7 +17,7 @@ from relay_sdr.experiment.worker import Assignment
 from relay_sdr.files import write_atomically
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
-from relay_sdr.node.store import stored_progress
+from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.protocol.steering import Steering
@@ -44,7 +44,7 @@ def run_locally(
     """
     _check(settings)
     folder = run_folder.create_run_folder(out, settings)
-    with run_folder.held(folder):
+    with held(folder):
         return _Launch(settings, folder, Tally(), observe, stop).run()
 
 
@@ -64,13 +64,21 @@ def resume_locally(
 ) -> dict[str, Any]:
     """Go on from the nodes' stored state. The summary covers the whole run."""
     _check(settings)
-    with run_folder.held(folder):
-        done = stored_progress(folder / "relay").next_round - 1
-        if done >= settings.run.rounds:
+    with held(folder):
+        relay, earlier = stored_state(folder / "relay"), run_folder.read_summary(folder)
+        done = relay.progress.next_round - 1
+        # A run that was cut off after its last round still has keys to confirm.
+        is_complete = earlier is not None and earlier.get("status") == "complete"
+        if done > settings.run.rounds or (done == settings.run.rounds and is_complete):
             raise InputError(f"{folder} has {done:,} rounds already. Give --rounds a larger total.")
         tally = Tally()
-        tally.restore(run_folder.read_rounds(folder), run_folder.read_summary(folder))
         try:
+            run_folder.RoundsFile(folder, relay.rounds.values()).close()
+            tally.restore(run_folder.read_rounds(folder), earlier)
+            if tally.last_round and tally.last_round.round > done:
+                raise InputError(f"{folder / 'relay'} has lost its state. Start a new run.")
+            if earlier:
+                run_folder.write_summary(folder, earlier | {"status": "interrupted"})
             write_atomically(folder / run_folder.CONFIG_NAME, to_toml(settings))
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
@@ -132,7 +140,7 @@ class _Launch:
             contextlib.closing(run_folder.RoundsFile(self._folder)) as rounds_file,
             Workers() as workers,
         ):
-            progress, credentials = stored_progress(self._folder / "relay"), new_credentials()
+            progress, credentials = stored_state(self._folder / "relay").progress, new_credentials()
             workers.start(Assignment("air", settings, self._folder, progress=progress))
             for role in ROLES:
                 workers.start(Assignment(role, settings, self._folder, credentials[role]))

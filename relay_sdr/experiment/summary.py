@@ -9,8 +9,8 @@ from relay_sdr import __version__, theory
 from relay_sdr.errors import RunError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.keying.ledger import KEY_BITS, Ledger
+from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
-from relay_sdr.node.store import holds_state
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.roles import ENDS, other_end
 from relay_sdr.settings import Settings

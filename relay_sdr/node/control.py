@@ -12,7 +12,7 @@ import zmq
 from relay_sdr.blocks.base import Block, supervised
 from relay_sdr.errors import InputError, PeerError
 from relay_sdr.node.credentials import Credentials, load_credentials
-from relay_sdr.node.transport import Transport
+from relay_sdr.node.transport import MAX_QUEUED_MESSAGES, Transport
 from relay_sdr.protocol.messages import ConsensusMessage, Envelope, Pilots
 from relay_sdr.protocol.reports import Counted, Finished, Report
 from relay_sdr.protocol.signals import StopRequest, Tick
@@ -52,8 +52,11 @@ class ControlPlane(Block):
         self._transport = Transport(role, control.address, credentials)
         self._on_report = on_report
         self.finished: Finished | None = None
+        self.backlog: Callable[[], int] = lambda: 0
+        """How many messages wait at the blocks that this one feeds. GNU Radio sets no limit."""
         self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
         self._doorbell = os.eventfd(0)
+        self._is_open = True
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control plane", daemon=True)
 
@@ -64,9 +67,15 @@ class ControlPlane(Block):
     def stop(self) -> bool:
         self._stopping.set()
         self._thread.join()
-        self._transport.close()
-        os.close(self._doorbell)
+        self.close()
         return True
+
+    def close(self) -> None:
+        """Stopping does this too."""
+        if self._is_open:
+            self._is_open = False
+            self._transport.close()
+            os.close(self._doorbell)
 
     def request_stop(self) -> None:
         self.publish([StopRequest()])
@@ -100,9 +109,14 @@ class ControlPlane(Block):
             for socket in filter(ready.__contains__, self._transport.sockets):
                 try:
                     if message := self._transport.receive(socket):
-                        self.publish([message])
+                        self._pass_on(message)
                 except PeerError as error:
                     self._on_report(Counted(f"dropped: {error}"))
+
+    def _pass_on(self, message: Envelope) -> None:
+        if self.backlog() >= MAX_QUEUED_MESSAGES:
+            raise PeerError("message beyond a full queue")
+        self.publish([message])
 
     def _empty_outbox(self) -> None:
         while not self._outbox.empty():

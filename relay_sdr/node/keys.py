@@ -1,17 +1,19 @@
 """An application's view of a node's confirmed keys. It needs no GNU Radio."""
 
+import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import NamedTuple, Self
 
-from relay_sdr.errors import InputError, NoKeyError, RunError
-from relay_sdr.node.store import Database, checksum
+from relay_sdr.errors import InputError, NoKeyError
+from relay_sdr.node.database import DamageError, Database, checksum
 
-_PAGE_KEYS = 1000
+_BATCH_KEYS = 1000
+_SMALLEST_ROW_BYTES = 64
 _RETRY_SECONDS = 0.1
-_SELECT = "SELECT position, id, material, not_secret, checksum FROM keys"
+_SELECT = "SELECT position, id, material, not_secret, taken, checksum FROM keys"
 
 
 @dataclass(frozen=True)
@@ -23,26 +25,40 @@ class StoredKey:
     """Why this key must protect nothing, or None if it may."""
 
 
+class _Row(NamedTuple):
+    position: int
+    id: str
+    material: bytes
+    not_secret: str | None
+    taken: int
+    checksum: bytes
+
+    @property
+    def is_sound(self) -> bool:
+        return self.checksum == checksum(*self[1:-1])
+
+    @property
+    def key(self) -> StoredKey:
+        return StoredKey(self.id, self.material, self.not_secret)
+
+
 class KeyStore:
-    """The keys in the folder of A or of B. It works while the node runs."""
+    """The keys in the folder of A or of B. It works while the node runs, from any thread."""
 
     def __init__(self, folder: str | Path) -> None:
-        self._database = Database(Path(folder))
+        self._damage: DamageError | None = None
+        try:
+            self._database = Database(Path(folder))
+        except DamageError as error:
+            self._database, self._damage = Database(Path(folder), salvage=True), error
 
     def __iter__(self) -> Iterator[StoredKey]:
         """Those not yet taken, oldest first. Damage raises RunError after all the sound ones."""
-        damaged = 0
-        for row in self._rows():
-            if key := _sound(row):
-                yield key
-            elif row[2] is not None:
-                damaged += 1
-        if damaged:
-            raise RunError(f"{self._database.path} holds damaged keys: {damaged} left out")
+        return (row.key for row in self._sound_rows() if not row.taken)
 
     def ids(self) -> Iterator[str]:
         """Of every key that the node has confirmed, taken or not."""
-        return (row[1] for row in self._rows())
+        return (row.id for row in self._sound_rows())
 
     def take(
         self, key_id: str | None = None, *, wait_seconds: float = 0, allow_not_secret: bool = False
@@ -52,7 +68,11 @@ class KeyStore:
         A takes its oldest and sends the id to B, which takes the same key by that id. Raises
         NoKeyError if there is none within `wait_seconds`.
         """
-        if key_id is None and self._database.role() != "a":
+        if self._damage:
+            raise self._damage
+        if (role := self._database.role()) == "relay":
+            raise InputError("the relay holds no keys. Give the folder of A or of B.")
+        if key_id is None and role != "a":
             raise InputError("only A chooses the next key. Give the id that A took.")
         deadline = time.monotonic() + wait_seconds
         while (key := self._take(key_id, allow_not_secret)) is None:
@@ -64,42 +84,52 @@ class KeyStore:
     def _take(self, key_id: str | None, allow_not_secret: bool) -> StoredKey | None:
         with self._database.transaction() as connection:
             if key_id is None:
-                found = connection.execute(
-                    f"{_SELECT} WHERE material IS NOT NULL ORDER BY position"
-                )
-                row = next(filter(_sound, found), None)
-                found.close()
+                found = connection.execute(f"{_SELECT} WHERE taken = 0 ORDER BY position")
             else:
                 wanted = key_id.strip().lower().encode(errors="replace").decode()
-                row = connection.execute(f"{_SELECT} WHERE id = ?", (wanted,)).fetchone()
+                found = connection.execute(f"{_SELECT} WHERE id = ?", (wanted,))
+            with contextlib.closing(found):
+                rows = map(_Row._make, found)
+                row = next((row for row in rows if key_id is not None or row.is_sound), None)
             if row is None:
                 return None
-            if (key := _sound(row)) is None:
-                raise NoKeyError(f"key {row[1]} {'is damaged' if row[2] else 'was taken already'}")
-            if key.not_secret and not allow_not_secret:
-                raise NoKeyError(f"key {key.id} is not secret, because {key.not_secret}")
+            # A damaged index could lead to another key.
+            if not row.is_sound or (key_id is not None and row.id != wanted):
+                raise NoKeyError(f"key {key_id!r:.80} is damaged")
+            if row.taken:
+                raise NoKeyError(f"key {row.id} was taken already")
+            if row.not_secret and not allow_not_secret:
+                raise NoKeyError(f"key {row.id} is not secret, because {row.not_secret}")
+            zeros = bytes(len(row.material))
             connection.execute(
-                "UPDATE keys SET material = NULL, checksum = NULL WHERE position = ?", row[:1]
+                "UPDATE keys SET material = ?, taken = 1, checksum = ? WHERE position = ?",
+                (zeros, checksum(row.id, zeros, row.not_secret, 1), row.position),
             )
-        return key
+        return row.key
 
-    def _rows(self) -> Iterator[tuple[Any, ...]]:
-        position = 0
-        while True:
-            # Page by page, because an open read would keep the node from writing.
-            page: list[tuple[Any, ...]] = []
-            try:
-                with self._database.errors():
-                    query = f"{_SELECT} WHERE position > ? ORDER BY position LIMIT ?"
-                    for row in self._database.connection.execute(query, (position, _PAGE_KEYS)):
-                        page.append(row)  # One by one, to keep those before a damaged page.
-            except RunError:
-                yield from page
-                raise
-            if not page or page[-1][0] <= position:
-                return
-            position = page[-1][0]
-            yield from page
+    def _sound_rows(self) -> Iterator[_Row]:
+        """In batches, because an open read would keep the node from writing."""
+        done = 0
+        with contextlib.suppress(DamageError):
+            while batch := self._select(
+                "position > ? ORDER BY position LIMIT ?", done, _BATCH_KEYS
+            ):
+                if not all(r.is_sound and r.position == n for n, r in enumerate(batch, done + 1)):
+                    break
+                yield from batch
+                done += len(batch)
+            else:
+                if not self._damage:
+                    return
+        # Positions have no gaps, so each remaining key can be asked for by itself.
+        for position in range(done + 1, self._database.path.stat().st_size // _SMALLEST_ROW_BYTES):
+            with contextlib.suppress(DamageError):
+                yield from (row for row in self._select("position = ?", position) if row.is_sound)
+        raise DamageError(self._database.path, "some keys may be missing")
+
+    def _select(self, condition: str, *values: int) -> list[_Row]:
+        with self._database.reading() as connection:
+            return list(map(_Row._make, connection.execute(f"{_SELECT} WHERE {condition}", values)))
 
     def close(self) -> None:
         self._database.close()
@@ -109,9 +139,3 @@ class KeyStore:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def _sound(row: tuple[Any, ...]) -> StoredKey | None:
-    _, key_id, material, not_secret, stored = row
-    is_sound = material is not None and stored == checksum(key_id, material, not_secret)
-    return StoredKey(key_id, material, not_secret) if is_sound else None

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pmt
 from gnuradio import blocks, gr
 
 from relay_sdr.node.control import ControlPlane
@@ -18,6 +19,8 @@ from relay_sdr.radio.simulated.channel import SimulatedChannel
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
+_PEER_PORT = pmt.intern("peer")
+
 
 def run_node(
     role: Role,
@@ -30,10 +33,14 @@ def run_node(
     prepare: Callable[[NodeFlowgraph], None] | None = None,
 ) -> None:
     """`folder` holds the node's state. `prepare` may add taps before the flowgraph starts."""
-    with contextlib.closing(NodeStore(folder, role, settings.reasons_not_secret())) as store:
-        control = ControlPlane(role, settings, on_report, credentials)
+    with (
+        contextlib.closing(NodeStore(folder, role, settings.reasons_not_secret())) as store,
+        contextlib.closing(ControlPlane(role, settings, on_report, credentials)) as control,
+    ):
         radio = open_radio(role, settings, settings.air.address)
         flowgraph = NodeFlowgraph(role, settings, radio, control, store)
+        fed = [flowgraph.stages[name].nmsgs for name in ("machine", "consensus", "calibrator")]
+        control.backlog = lambda: max(waiting(_PEER_PORT) for waiting in fed)
         if prepare:
             prepare(flowgraph)
         flowgraph.run_to_end(wants_stop)

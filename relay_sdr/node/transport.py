@@ -1,5 +1,8 @@
 """The control plane's sockets: a star, in which the relay listens and A and B connect."""
 
+import contextlib
+import time
+
 import zmq
 from zmq.utils import z85
 
@@ -11,6 +14,7 @@ from relay_sdr.roles import Role
 
 MAX_QUEUED_MESSAGES = 1000
 _CLOSING_MILLISECONDS = 500
+_REDIAL_SECONDS = 3.0
 _OPTIONS = {
     # Up to this size a message is refused and counted. Beyond it, ZeroMQ closes the connection.
     zmq.MAXMSGSIZE: 2 * messages.MAX_MESSAGE_BYTES,
@@ -31,7 +35,8 @@ class Transport:
                 f"control.address {address} reaches beyond this machine, so it needs "
                 "control.credentials. `relay-sdr init` makes them."
             )
-        self._role, self._credentials = role, credentials
+        self._role, self._address, self._credentials = role, address, credentials
+        self._last_connected = time.monotonic()
         self._routes: dict[Role, bytes] = {}
         self._context = zmq.Context()  # Its own, since a context has one gate.
         self._socket = open_socket(zmq.ROUTER if role == "relay" else zmq.DEALER, self._context)
@@ -75,7 +80,17 @@ class Transport:
         try:
             self._socket.send_multipart(parts, zmq.DONTWAIT)
         except zmq.Again:
-            return
+            self._redial()
+        else:
+            self._last_connected = time.monotonic()
+
+    def _redial(self) -> None:
+        """ZeroMQ gives up for good on an address at which it met a stranger or bad framing."""
+        if time.monotonic() - self._last_connected > _REDIAL_SECONDS:
+            self._last_connected = time.monotonic()
+            with contextlib.suppress(zmq.ZMQError):
+                self._socket.disconnect(self._address)
+            connect(self._socket, self._address)
 
     def receive(self, socket: Socket) -> messages.Envelope | None:
         """Raises PeerError for a stranger, and for all but a peer's message to this node."""

@@ -7,10 +7,18 @@ from relay_sdr.errors import PeerError
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.distillation import PoolFollower, PoolLeader
 from relay_sdr.protocol.end_rounds import EndRounds
-from relay_sdr.protocol.machine import Channel, Outputs, Stage, shared_settings
+from relay_sdr.protocol.machine import (
+    Channel,
+    Outputs,
+    Stage,
+    check_round,
+    check_session,
+    seconds_in_flight,
+    shared_settings,
+)
 from relay_sdr.protocol.messages import Envelope, envelope
 from relay_sdr.protocol.padding import PadSupply
-from relay_sdr.protocol.reports import Finished
+from relay_sdr.protocol.reports import Finished, Notice
 from relay_sdr.protocol.signals import Decoded, PairwiseKey, StopRequest, Tick
 from relay_sdr.protocol.state import NodeState
 from relay_sdr.roles import NAMES, End
@@ -42,6 +50,8 @@ class EndMachine(Stage):
         self._now = self._last_message = 0.0
         self._last_hello = self._last_presence = -math.inf
         self._committed_round = state.progress.next_round
+        self._in_flight_seconds = seconds_in_flight(settings)
+        self._told: str | None = None
 
     def _react(self, event: object) -> Outputs:
         if self.ended:
@@ -56,7 +66,7 @@ class EndMachine(Stage):
                 yield from self._join(event.session)
             case Envelope(sender="relay") if session:
                 session.channel.accept(event)
-                self._last_message = self._now
+                self._last_message, self._told = self._now, None
                 yield from self._read(session, event.body)
             case Envelope():
                 raise PeerError("message of another session")
@@ -73,6 +83,7 @@ class EndMachine(Stage):
 
     def _join(self, number: int) -> Outputs:
         progress = self._state.progress
+        check_session(number, progress.session)
         if number < progress.session:
             raise PeerError("message of another session")
         if number == progress.session:
@@ -95,9 +106,11 @@ class EndMachine(Stage):
             self._pads.buffer.keep_only(body.buffer)
             if isinstance(session.pools, PoolLeader):
                 yield from session.pools.resume(body.confirmed_pool)
+            yield self._state.commit()  # Erases the pads that the relay spent meanwhile.
         elif not session.started:
             raise PeerError("unexpected message")
         elif isinstance(body, messages.Plan):
+            check_round(body.broadcast.round if body.broadcast else 0)
             yield from session.rounds.take_plan(body)
         elif isinstance(body, messages.Outcome):
             session.rounds.take_outcome(body)
@@ -137,10 +150,14 @@ class EndMachine(Stage):
             self._committed_round = progress.next_round
             yield self._state.commit()
         limit = self._settings.control.wait_seconds
-        if self._now - self._last_message > limit:
+        overdue = self._now - self._last_message - self._in_flight_seconds
+        if overdue > limit:
             done = self._session is not None and self._session.done
             error = None if done else f"no round for {limit:g} s: {self._trouble()}"
             yield from self._end(Finished(error))
+        elif overdue > self._settings.control.stall_seconds and self._trouble() != self._told:
+            self._told = self._trouble()
+            yield Notice(f"waiting: {self._told}")
 
     def _trouble(self) -> str:
         if self._now - self._last_presence > _RELAY_SILENCE_SECONDS:

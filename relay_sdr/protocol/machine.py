@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from relay_sdr.errors import PeerError
+from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.messages import Envelope, Message, envelope
 from relay_sdr.protocol.reports import Counted
+from relay_sdr.protocol.timebase import acquisition_frames
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings, flatten
 from relay_sdr.settings.loading import PATH_SETTINGS
+from relay_sdr.settings.schema import MAX_ROUNDS
 
 Outputs: TypeAlias = Iterator[object]
 """Envelopes to send, signals for the next stage, reports and commits. Their order matters."""
@@ -25,6 +28,7 @@ _SHARED_SETTINGS = (
     "channel.emulated",
 )
 _SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")
+_MAX_SESSION_STEP = 1 << 28
 
 
 class Stage:
@@ -67,8 +71,27 @@ class Channel:
 
 def shared_settings(settings: Settings) -> dict[str, str]:
     prefixes = _SHARED_SETTINGS + (_SHARED_WHEN_EMULATED if settings.channel.emulated else ())
-    return {
+    shared = {
         key: str(value)[:400]
         for key, value in flatten(settings).items()
         if key.startswith(prefixes) and key not in PATH_SETTINGS
     }
+    # Otherwise one node could call a key secret that another knows to be reproducible.
+    return shared | {"run.seed": "unset" if settings.run.seed is None else "set"}
+
+
+def seconds_in_flight(settings: Settings) -> float:
+    """Air time that passes without a message even when all is well."""
+    frames = 2 * (settings.protocol.rounds_ahead + 2) + acquisition_frames(settings)
+    return frames * FrameLayout.of(settings).frame_seconds
+
+
+def check_session(theirs: int, ours: int) -> None:
+    """Session numbers are stored and only grow, so one message must not use them up."""
+    if theirs > ours + _MAX_SESSION_STEP:
+        raise PeerError("impossible session number")
+
+
+def check_round(number: int) -> None:
+    if number > MAX_ROUNDS + 1:
+        raise PeerError("impossible round number")

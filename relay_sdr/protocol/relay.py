@@ -9,7 +9,15 @@ from enum import Enum, auto
 from relay_sdr.errors import PeerError
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.machine import Channel, Outputs, Stage, shared_settings
+from relay_sdr.protocol.machine import (
+    Channel,
+    Outputs,
+    Stage,
+    check_round,
+    check_session,
+    seconds_in_flight,
+    shared_settings,
+)
 from relay_sdr.protocol.messages import Envelope, envelope
 from relay_sdr.protocol.padding import PadSupply
 from relay_sdr.protocol.relay_rounds import RelayRounds
@@ -47,6 +55,9 @@ class RelayMachine(Stage):
         self._earliest_frame: int | None = None
         self._now = self._last_message = self._last_round = 0.0
         self._heard: dict[End, float] = {}
+        self._in_flight_seconds = seconds_in_flight(settings)
+        self._stopping = self._has_run = False
+        self._told: str | None = None
 
     def _react(self, event: object) -> Outputs:
         if self.phase is Phase.ENDED:
@@ -67,19 +78,25 @@ class RelayMachine(Stage):
             case Tick():
                 yield from self._tick(event.seconds)
             case StopRequest() if self._rounds:
+                self._stopping = True
                 self._rounds.stop_probing()
             case StopRequest():
                 yield from self._end(Finished())
         yield from self._advance()
 
     def _greet(self, sender: End, session: int, hello: messages.Hello) -> Outputs:
-        self._heard[sender] = self._now
-        refusal = self._difference(sender, hello.settings)
+        current = self._state.progress.session
+        check_session(session, current)
+        if not (refusal := self._difference(sender, hello.settings)):
+            self._heard[sender] = self._now
         yield envelope("relay", sender, session, messages.Presence(self._missing(), refusal))
+        if refusal and self._has_run:
+            # The others wait for this node to come back with the right settings.
+            yield from self._tell(refusal)
+            raise PeerError("greeting with other settings")
         if refusal:
             yield from self._end(Finished(refusal, bad_input=True))
             return
-        current = self._state.progress.session
         left = session > current or (session == current and not hello.in_session)
         if self.phase is not Phase.WAITING and left:
             yield from self._abandon(f"{NAMES[sender]} restarted")
@@ -99,9 +116,10 @@ class RelayMachine(Stage):
 
     def _read(self, sender: End, body: messages.Message) -> Outputs:
         if isinstance(body, messages.Position) and self.phase is Phase.INVITING:
+            check_round(body.next_round)
             self._positions[sender] = body
         elif isinstance(body, messages.Receipt) and self._rounds:
-            self._last_round = self._now
+            self._last_round, self._told = self._now, None
             yield from self._rounds.take_receipt(sender, body)
         elif isinstance(body, messages.PoolMessage) and self._rounds:
             yield self._channels[other_end(sender)].send(body)
@@ -151,17 +169,23 @@ class RelayMachine(Stage):
         self._rounds = RelayRounds(
             self._settings, self._state, self._pads, self._channels, self._steering, first_frame
         )
-        self.phase = Phase.RUNNING
+        self.phase, self._has_run = Phase.RUNNING, True
 
     def _tick(self, seconds: float) -> Outputs:
         self._now = seconds
-        control = self._settings.control
-        in_flight = 2 * (self._settings.protocol.rounds_ahead + 2) * self._layout.frame_seconds
-        if self._now - self._last_round > control.wait_seconds + in_flight:
+        control, overdue = self._settings.control, seconds - self._in_flight_seconds
+        if overdue - self._last_round > control.wait_seconds:
             error = f"no round for {control.wait_seconds:g} s: {self._trouble()}"
             yield from self._end(Finished(error))
-        elif self._channels and self._now - self._last_message > control.stall_seconds + in_flight:
+        elif self._channels and overdue - self._last_message > control.stall_seconds:
             yield from self._abandon(self._trouble())
+        elif not self._channels and overdue - self._last_round > control.stall_seconds:
+            yield from self._tell(f"waiting: {self._trouble()}")
+
+    def _tell(self, text: str) -> Outputs:
+        if text != self._told:
+            self._told = text
+            yield Notice(text)
 
     def _missing(self) -> list[End]:
         never = -2 * _SILENCE_SECONDS
@@ -173,6 +197,9 @@ class RelayMachine(Stage):
         return "all nodes answer, but a message was lost or a radio is silent"
 
     def _abandon(self, reason: str) -> Outputs:
+        if self._stopping:
+            yield from self._end(Finished())
+            return
         yield Notice(f"resynchronising: {reason}")
         yield Counted("resynchronisations")
         if self._rounds:
@@ -186,4 +213,7 @@ class RelayMachine(Stage):
 
     def _end(self, report: Finished) -> Outputs:
         self.phase = Phase.ENDED
+        if self._rounds:
+            yield from self._rounds.abandon()
+        yield self._state.commit()
         yield report

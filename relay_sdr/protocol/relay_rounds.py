@@ -95,7 +95,8 @@ class RelayRounds:
             delivered = all(receipts.values())
             for end in ENDS:
                 yield self._channels[end].send(Outcome(number, delivered))
-            yield msgspec.structs.replace(report, delivered=int(delivered))
+            self._state.record(report := msgspec.structs.replace(report, delivered=int(delivered)))
+            yield report
 
     def release_frames(self, earliest_frame: int) -> Outputs:
         """Give the ready frames their air time, unless the end nodes have fallen behind."""
@@ -133,7 +134,6 @@ class RelayRounds:
         message, pad_key = keys[other_end(receiver)].bits, keys[receiver].bits
         pad = self._pads[receiver].spend(number, len(message), pad_key)
         self._state.progress.next_round += 1
-        yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.
         header = Header(
             round=number,
             probed_frame=frame,
@@ -145,7 +145,9 @@ class RelayRounds:
             buffer_bits=len(self._pads[receiver].buffer),
             entropy_bits=float(len(pad)),
         )
-        self._deliveries[number] = _Delivery(_report(header, keys), {})
+        self._state.record(report := _report(header, keys))
+        yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.
+        self._deliveries[number] = _Delivery(report, {})
         self._ready.append(_Frame(self._next_beta(), header, message[: len(pad)] ^ pad))
         yield from map(Notice, self._steering.take_notices())
         if not self._probing and all(ready.beta is None for ready in self._ready):

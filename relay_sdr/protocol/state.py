@@ -8,10 +8,13 @@ import msgspec
 
 from relay_sdr.keying.amplification import Key
 from relay_sdr.keying.pads import Segment
+from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.roles import ENDS, End
 
 Rows: TypeAlias = Mapping[tuple[str, int], bytes]
 """Stored values by table name and row number."""
+
+RECENT_ROUNDS = 256
 
 Value = TypeVar("Value")
 
@@ -98,10 +101,17 @@ class NodeState:
         self.shares = Table("shares", Share, rows)
         self.unconfirmed = Table("unconfirmed", list[Key], rows)
         """A's keys by pool, while it waits for B's verdict."""
+        self.rounds = Table("rounds", RoundReport, rows)
+        """The relay's latest. They fill the gap that a crash leaves in the run's results."""
+
+    def record(self, report: RoundReport) -> None:
+        self.rounds[report.round] = report
+        if len(self.rounds) > RECENT_ROUNDS:
+            del self.rounds[next(iter(self.rounds))]
 
     def commit(self, released: Sequence[Key] = ()) -> Commit:
         self._progress[0] = self.progress
-        tables: list[Table[Any]] = [self._progress, self.shares, self.unconfirmed]
+        tables: list[Table[Any]] = [self._progress, self.shares, self.unconfirmed, self.rounds]
         rows: dict[tuple[str, int], bytes | None] = {}
         for table in (*tables, *self.pads.values()):
             rows |= table.take_changes()

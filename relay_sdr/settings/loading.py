@@ -38,6 +38,8 @@ def load_settings(
         settings = with_overrides(Settings(), _beside(path, _values_in(text)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError):  # From quoting a value that is too long or too deep.
+        raise InputError(f"{path}: a value is far too large. Correct the file.") from None
     return with_overrides(settings, overrides or {})
 
 

@@ -9,13 +9,14 @@ from relay_sdr.settings.base import Section, Seed, doc
 from relay_sdr.settings.radio import RadioSettings
 from relay_sdr.settings.simulation import AirSettings, ChannelSettings, FaultSettings
 
+MAX_ROUNDS = 10**9
 MAX_BLOCKS = 2000
 MAX_BUFFER_BITS = 1 << 18
 MAX_POOL_BITS = 1 << 16
 
 
 class RunSettings(Section, frozen=True):
-    rounds: Annotated[int, Meta(ge=1, le=10**9), doc("Rounds to run.")] = 1000
+    rounds: Annotated[int, Meta(ge=1, le=MAX_ROUNDS), doc("Rounds to run.")] = 1000
     seed: Annotated[
         Seed | None,
         doc("Makes the run reproducible, and so marks its keys as not secret."),
