@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
@@ -108,6 +109,9 @@ def _listed(names: list[str | None], rows: list[_Row]) -> Iterator[_Entry]:
 
 
 def _gridded(rows: list[_Row]) -> Iterator[_Entry]:
+    for snr_db in filter(None, rows[0][1][1:]):
+        with _on_line(rows[0][0]):
+            _snr_db(snr_db)
     for line, cells in _body(rows):
         for snr_db, beta in zip(rows[0][1][1:], cells[1:], strict=True):
             if snr_db or beta:
@@ -117,26 +121,29 @@ def _gridded(rows: list[_Row]) -> Iterator[_Entry]:
 def _cells(entries: Iterator[_Entry]) -> dict[tuple[float, float], Optimum]:
     cells: dict[tuple[float, float], Optimum] = {}
     for line, entry in entries:
-        try:
+        with _on_line(line):
             point, cell = _parsed(entry)
             if cells.setdefault(point, cell) != cell:
                 raise InputError(f"a second, different entry for {_place(*point)}. Remove one.")
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
     if not cells:
         raise InputError("the table is empty. Add rows below its header.")
     return cells
 
 
+@contextmanager
+def _on_line(line: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
+
+
 def _parsed(entry: dict[str, str]) -> tuple[tuple[float, float], Optimum]:
     if entry.get("version") and _number("version", entry["version"]) != _VERSION:
         raise InputError(f"this release reads only version {_VERSION}. Save the table again.")
-    los = _number("los", entry["los"])
-    snr_db = _number("snr_db", re.sub(r"(?i)db$", "", entry["snr_db"]))
+    los, snr_db = _number("los", entry["los"]), _snr_db(entry["snr_db"])
     if not 0 <= los <= 1:
         raise InputError(f"los must be from 0 to 1, not {los:g}.")
-    if not -300 <= snr_db <= 300:
-        raise InputError(f"snr_db must be from -300 to 300, not {snr_db:g}.")
     if not entry["beta"]:
         raise InputError(f"the table has a hole: no β for {_place(los, snr_db)}. Add one.")
     beta = _number("β", entry["beta"])
@@ -146,6 +153,13 @@ def _parsed(entry: dict[str, str]) -> tuple[tuple[float, float], Optimum]:
     if flag not in _FLAGS:
         raise InputError(f"limit_met must be 1 or 0, not {flag[:40]!r}.")
     return (los, snr_db), Optimum(beta, _FLAGS[flag])
+
+
+def _snr_db(cell: str) -> float:
+    snr_db = _number("snr_db", re.sub(r"(?i)db$", "", cell))
+    if not -300 <= snr_db <= 300:
+        raise InputError(f"snr_db must be from -300 to 300, not {snr_db:g}.")
+    return snr_db
 
 
 def _plain(cell: str) -> str:

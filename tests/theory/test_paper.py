@@ -1,6 +1,5 @@
 """`relay-sdr paper`."""
 
-import csv
 import json
 
 import numpy as np
@@ -9,11 +8,7 @@ import pytest
 from relay_sdr.cli import main
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.view.paper import drawing, folder, measuring, plan
-
-
-def rows_of(path, **wanted):
-    with path.open(encoding="utf-8") as file:
-        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
+from tests.support.figures import points_and_curve, rows_of
 
 
 @pytest.fixture(scope="module")
@@ -52,16 +47,8 @@ def test_every_figure_comes_as_png_pdf_and_csv(paper):
     ],
 )
 def test_measured_points_lie_on_the_curves(paper, name, quantity, source, curve, tolerance):
-    rows = rows_of(paper / f"{name}.csv", quantity=quantity)
-    x = {"throughput": "los", "buffer": "round"}.get(name, "beta")
-    labels = {"los", "snr_db", "choice", "scheme", "switch_on"} & rows[0].keys() - {x}
-    errors = []
-    for point in (row for row in rows if row["source"] == source):
-        wanted = {"source": curve} | {label: point[label] for label in labels}
-        line = [[row[x], row["value"]] for row in rows if wanted.items() <= row.items()]
-        expected = np.interp(float(point[x]), *np.array(line, float).T)
-        errors.append(abs(float(point["value"]) / expected - 1))
-    assert 0 < np.median(errors) < tolerance
+    value, _, _, expected = points_and_curve(paper, name, quantity, source, curve)
+    assert 0 < np.median(abs(value / expected - 1)) < tolerance
 
 
 def test_the_claims_come_out_as_computed_independently(paper):

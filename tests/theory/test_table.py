@@ -99,6 +99,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, content):
         (LISTED.replace("0.4", ""), "line 3: the table has a hole"),
         ("los,10,20\n0,0.5\n", "hole: no β for los 0 at 20 dB"),
         ("los,10,20\n0,0.5,0.6\n#N/A,0.5,0.6\n", "line 3: los must be a number"),
+        ("los,10,n/a\n0,0.5,0.6\n", "line 1: snr_db must be a number"),
         (LISTED.replace("0.9", "1"), "line 5: β must be above 0 and below 1, not 1"),
         (LISTED.replace("0.2", "0"), "line 2: β must be above 0"),
         (LISTED.replace("0.2", "nan"), "β must be a number"),

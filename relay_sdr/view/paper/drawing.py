@@ -156,7 +156,7 @@ def _practical(rows: list[Row], labels: dict[str, str], height: float) -> Figure
     ]
     if _where(rows, source=plan.WAVEFORM):
         entries.append(("Optimal scheme, waveform path", _WAVEFORM))
-    note = "Lines: theory, coloured for an ideal code. Open markers: symbol-level engine."
+    note = "Coloured lines: theory for an ideal code. Open markers: symbol-level engine."
     if "outage" in labels:
         note += r" $\triangledown$: upper limit, none seen."
     return _with_legend(figure, entries, note)
@@ -210,6 +210,7 @@ def _with_legend(figure: Figure, entries: Sequence[tuple[str, Any]], note: str) 
         title=f"{note} Bars: 95% confidence.",
         title_fontsize=8,
     )
+    figure.align_ylabels()
     # Older releases of Matplotlib leave no room for a figure's legend by themselves.
     room = 0.45 / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, room, 1, 1 - room))
