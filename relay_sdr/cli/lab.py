@@ -49,9 +49,7 @@ def node(
     from relay_sdr.experiment.lab import run_in_lab
     from relay_sdr.view.terminal import node_progress, print_node_summary
 
-    chosen = next((known for known in ROLES if known == role.lower()), None)
-    if chosen is None:
-        raise InputError(f"no role {role!r:.40}. Give a, b or relay.")
+    chosen = options.role_from(role)
     settings = options.settings_from(config, overrides, rounds=rounds)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"

@@ -11,6 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from relay_sdr.errors import InputError
+from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings, load_settings, parse_overrides
 from relay_sdr.settings.loading import parse_value
 
@@ -60,6 +62,13 @@ def settings_from(
     scenario: str, assignments: list[str] | None, **shortcuts: str | None
 ) -> Settings:
     return load_settings(scenario, overrides_from(assignments, **shortcuts))
+
+
+def role_from(text: str) -> Role:
+    for role in ROLES:
+        if role == text.lower():
+            return role
+    raise InputError(f"no role {text!r:.40}. Give a, b or relay.")
 
 
 def print_json(value: dict[str, Any]) -> None:

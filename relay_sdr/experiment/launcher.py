@@ -111,7 +111,7 @@ class _Launch:
         began = time.monotonic() - self._tally.earlier_seconds
         ending: dict[str, Any] = {"status": "interrupted", "error": None}
         try:
-            with tempfile.TemporaryDirectory(prefix="relay-sdr-", dir=_socket_parent()) as private:
+            with tempfile.TemporaryDirectory(prefix="relay-sdr-", dir=socket_parent()) as private:
                 self._supervise(private)
             if not self._stop.is_set():
                 ending["status"] = "complete"
@@ -164,7 +164,7 @@ class _Launch:
                 listen()
 
 
-def _socket_parent() -> str:
+def socket_parent() -> str:
     """A socket's path is limited to about 100 bytes, which a long TMPDIR would exceed."""
     usual = tempfile.gettempdir()
     return usual if len(usual.encode()) < 70 else "/tmp"

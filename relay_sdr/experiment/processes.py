@@ -45,7 +45,8 @@ class _Worker:
 class Workers:
     """A context that leaves no process behind. If this process is killed, they end themselves."""
 
-    def __init__(self) -> None:
+    def __init__(self, frozen_seconds: float = _FROZEN_SECONDS) -> None:
+        self._frozen_seconds = frozen_seconds
         self._running: dict[Part, _Worker] = {}
 
     def __contains__(self, part: Part) -> bool:
@@ -93,8 +94,8 @@ class Workers:
                     yield part, item
             else:
                 worker.silent_seconds += waited
-                if worker.silent_seconds > _FROZEN_SECONDS:
-                    raise RunError(f"{worker.name} has not answered for {_FROZEN_SECONDS:g} s")
+                if worker.silent_seconds > (limit := self._frozen_seconds):
+                    raise RunError(f"{worker.name} has not answered for {limit:g} s")
 
     def _read(self, worker: _Worker) -> object | None:
         try:

@@ -43,7 +43,8 @@ def save_credentials(credentials: Credentials, path: Path) -> None:
         file.write(tomli_w.dumps(msgspec.to_builtins(credentials)))
 
 
-def load_credentials(path: Path, role: Role) -> Credentials:
+def load_credentials(path: Path, role: Role | None) -> Credentials:
+    """With no `role`, those of any node will do."""
     text = read_text(path, _MAX_FILE_BYTES)
     if path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
         raise InputError(f"other users can reach {path}. Run chmod 600 on it.")
@@ -56,7 +57,7 @@ def load_credentials(path: Path, role: Role) -> Credentials:
         raise InputError(
             f"{path} is not a credentials file. `relay-sdr init` makes them."
         ) from None
-    if credentials.role != role:
+    if credentials.role != (role := role or credentials.role):
         raise InputError(f"{path} belongs to {NAMES[credentials.role]}. Give this node its own.")
     peers = credentials.peers
     if set(peers) != set(_peers_of(role)) or len(set(peers.values())) != len(peers):

@@ -17,6 +17,16 @@ from relay_sdr.settings import Settings
 _CLIPPING_LEVEL = 0.98  # of full scale
 
 
+def clipped_share(windows: Complexes) -> float:
+    """The share of the rows that reach full scale."""
+    peaks = np.abs(windows.view(np.float32)).max(axis=1)
+    return np.count_nonzero(peaks >= _CLIPPING_LEVEL) / len(peaks)
+
+
+def dbfs(power: float) -> float:
+    return round(10 * math.log10(max(power, 1e-20)), 1)
+
+
 class LinkReceiver:
     def __init__(self, role: Role, link: End, settings: Settings) -> None:
         self._link, self._layout = link, FrameLayout.of(settings)
@@ -53,8 +63,7 @@ class LinkReceiver:
         gains, noise = self._probe.estimate(windows, order.beta)
         if noise > 0:
             self._sample_noise = noise * order.beta / 3 * self._layout.unit_energy
-        peaks = np.abs(windows.view(np.float32)).max(axis=1)
-        clipped = np.count_nonzero(peaks >= _CLIPPING_LEVEL) / len(peaks)
+        clipped = clipped_share(windows)
         yield Estimates(
             session=order.session,
             frame=order.frame,
@@ -68,22 +77,22 @@ class LinkReceiver:
         )
         self._beacons.append(self.heard_beacon)
         if len(self._beacons) == LINK_REPORT_FRAMES:
-            yield self._report(frame, clipped)
+            yield self._report(frame)
             self._beacons.clear()
 
-    def _report(self, frame: Complexes, clipped: float) -> LinkReport:
+    def _report(self, frame: Complexes) -> LinkReport:
         layout, delay = self._layout, self.alignment.delay
         # Cut by the schedule where no beacon was heard, so that a dead link still has a level.
         firsts = self._starts + layout.body_offset + max(round(delay or 0), 0)
-        heard = frame[firsts[:, np.newaxis] + np.arange(layout.probe_samples)]
-        heard = heard[np.isfinite(heard)]
+        bodies = frame[firsts[:, np.newaxis] + np.arange(layout.probe_samples)]
+        heard = bodies[np.isfinite(bodies)]
         power = float(np.var(heard)) if len(heard) else 0.0
         synchronised = layout.has_beacons and delay is not None
         offset_hz = self.alignment.frequency * layout.sample_rate
         return LinkReport(
             self._link,
-            level_dbfs=round(10 * math.log10(max(power, 1e-20)), 1),
-            clipped=clipped,
+            level_dbfs=dbfs(power),
+            clipped=clipped_share(bodies),
             beacons_heard=float(np.mean(self._beacons)) if layout.has_beacons else None,
             delay_samples=round(delay or 0, 1) if synchronised else None,
             frequency_offset_hz=round(offset_hz, 1) if synchronised else None,

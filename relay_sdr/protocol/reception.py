@@ -13,7 +13,7 @@ from relay_sdr.protocol.machine import Outputs, Stage
 from relay_sdr.protocol.reports import Counted, Notice
 from relay_sdr.protocol.signals import FrameOrder, RadioTime, Samples, Tick, Timing
 from relay_sdr.protocol.timebase import Timebase, acquisition_frames
-from relay_sdr.roles import Role
+from relay_sdr.roles import Role, links_of
 from relay_sdr.settings import Settings
 
 _CLOCK_REPORT_SECONDS = 0.005
@@ -109,7 +109,7 @@ class Reception(Stage):
         while self._timebase and self._is_searching() and self._now < now:
             stop = min(now, (self._now // length + 1) * length)
             part = piece.values[self._now - piece.first : stop - piece.first]
-            self._timebase.search(Samples(part, self._now))
+            yield from self._timebase.search(Samples(part, self._now), *links_of(self._role))
             self._now = stop
             yield from self._stay_quiet() if self._is_searching() else self._schedule()
         self._now = now

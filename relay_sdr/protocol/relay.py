@@ -95,6 +95,7 @@ class RelayMachine(Stage):
             yield from self._tell(refusal)
             raise PeerError("greeting with other settings")
         if refusal:
+            yield envelope("relay", other_end(sender), 0, messages.Presence([], refusal))
             yield from self._end(Finished(refusal, bad_input=True))
             return
         left = session > current or (session == current and not hello.in_session)

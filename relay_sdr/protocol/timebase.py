@@ -2,13 +2,17 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.beacon import FRAME_NUMBERS, find_beacon, read_frame_number
 from relay_sdr.phy.frame import BEACON_CHIRPS, CHIRP_SAMPLES, FrameLayout
+from relay_sdr.protocol.estimation import clipped_share, dbfs
+from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.signals import Samples
+from relay_sdr.roles import End
 from relay_sdr.settings import Settings
 
 _LEAST_MATCH = 0.3  # Higher than for tracking, since a whole frame is searched.
@@ -37,13 +41,19 @@ class Timebase:
         self._offsets: deque[tuple[int, float]] = deque(maxlen=_FITTED_BEACONS + self._lag_frames)
         self._heard: list[Complexes] = []
         self._heard_until = 0
+        # By then the relay has waited out its earlier bursts, and sent its opening beacons.
+        self._frames_left = self._lag_frames + 3
+        self._loudest = self._clipped = 0.0
 
     @property
     def locked(self) -> bool:
         return bool(self._offsets)
 
-    def search(self, piece: Samples) -> None:
-        """Looks whenever a piece ends at a multiple of the frame's length."""
+    def search(self, piece: Samples, link: End) -> Iterator[LinkReport]:
+        """Looks whenever a piece ends at a multiple of the frame's length.
+
+        When a beacon is overdue it reports, once, the most that it has heard instead.
+        """
         if piece.first != self._heard_until:
             self._heard.clear()
         self._heard.append(piece.values.copy())
@@ -52,6 +62,17 @@ class Timebase:
             return
         samples = np.concatenate(self._heard)
         self._heard = [samples[-_OVERLAP_SAMPLES:]]
+        self._lock_to(samples)
+        self._frames_left -= 1
+        chirps = samples[: len(samples) // CHIRP_SAMPLES * CHIRP_SAMPLES].reshape(-1, CHIRP_SAMPLES)
+        if len(chirps):
+            loudest = chirps[np.argmax(chirps.var(axis=1))]
+            if loudest.var() > self._loudest:
+                self._loudest, self._clipped = float(loudest.var()), clipped_share(loudest[None])
+        if not self.locked and self._frames_left == 0:
+            yield LinkReport(link, dbfs(self._loudest), self._clipped, beacons_heard=0.0)
+
+    def _lock_to(self, samples: Complexes) -> None:
         sighting = find_beacon(samples)
         if sighting is None or sighting.match < _LEAST_MATCH:
             return

@@ -17,7 +17,7 @@ import pytest
 from relay_sdr.experiment.lab import DEFAULT_PORT, create_lab
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.roles import ROLES
-from relay_sdr.settings import load_settings, with_overrides
+from relay_sdr.settings import load_settings, to_toml, with_overrides
 from tests.support.processes import COMMAND, wait_until
 
 SOURCES = Path(__file__).parents[1] / "usrp" / "device"
@@ -40,6 +40,11 @@ REAL_TIME = {
     "security.pool_bits": 1024,
     "channel.snr_db": 30,
     "air.paced": True,
+}
+FREE_RUNNING = {
+    "sync.mode": "free",
+    "radio.clock_source": "internal",
+    "radio.time_source": "internal",
 }
 
 
@@ -64,8 +69,7 @@ class Soapy:
         """A process that can open the device. It reaches others by `ipc://` addresses only."""
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         words = [*self.isolation, *map(str, command)]
-        environment = self.environment | options.pop("env", {})
-        return psutil.Popen(words, env=environment, text=True, **pipes | options)
+        return psutil.Popen(words, env=self.environment, text=True, **pipes | options)
 
     def together(self, commands):
         """Runs `relay-sdr` with each list of arguments, all at once. Gives the results in order."""
@@ -80,6 +84,7 @@ class Soapy:
         """Makes a lab as `init` does, with a test device at each node, and serves its paced air.
 
         `devices` maps a role to more device options. Each device logs to FOLDER/ROLE.log.
+        FOLDER/all.toml is one config for all three.
         """
         air = f"ipc://{folder}/air"
         settings = load_settings("reference", REAL_TIME | {"air.address": air} | (overrides or {}))
@@ -90,12 +95,15 @@ class Soapy:
                 air_rate=settings.radio.sample_rate,
                 gps_ahead=1_800_000_000,  # Times of a Unix size, as real radios get.
                 grain=FrameLayout.of(settings).block_samples,
+                fifo=25_000,  # Over a second's bursts, but fewer than a node orders ahead.
                 log=folder / f"{role}.log",
                 **(devices or {}).get(role, {}),
             )
             for role in ROLES
         }
-        create_lab(folder / "lab", with_overrides(settings, named), "127.0.0.1", DEFAULT_PORT)
+        settings = with_overrides(settings, named)
+        (folder / "all.toml").write_text(to_toml(settings))
+        create_lab(folder / "lab", settings, "127.0.0.1", DEFAULT_PORT)
         lab = Lab(self, folder)
         command = (*COMMAND, "air", lab.config("relay"))
         with running(self.start(*command, stdout=subprocess.DEVNULL)) as server:

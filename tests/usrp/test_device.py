@@ -8,21 +8,20 @@ from pathlib import Path
 import pytest
 
 from relay_sdr.files import data_folder
-from tests.support.soapy import REAL_TIME, device_arguments, device_log, running
+from tests.support.soapy import FREE_RUNNING, REAL_TIME, device_arguments, device_log, running
 
 CONFIGS = sorted(data_folder("hardware_configs").glob("*.toml"))
-FREE = {"sync.mode": "free", "radio.clock_source": "internal", "radio.time_source": "internal"}
 GPS = {"radio.clock_source": "gpsdo", "radio.time_source": "gpsdo"}
 TUNED = {"radio.frequency": 2_450_000_400, "radio.lo_offset": 2e6, "radio.tx_gain_db": 40.3}
 
 # Each case is the settings and the device's options.
 SOUND = {
     "shared": (TUNED, {}),
-    "free": (TUNED | FREE, {"fault": "no-agc"}),
+    "free": (TUNED | FREE_RUNNING, {"fault": "no-agc"}),
     "gps": (GPS, {"pps_phase": 0.5, "gps_ahead": -1000}),
     "early edge": ({"radio.pps_phase_seconds": 0.5}, {"pps_phase": 0.3}),
     "late edge": ({"radio.pps_phase_seconds": 0.5}, {"pps_phase": 0.7}),
-    "ubx": (FREE | {"radio.daughterboard": "ubx"}, {"fault": "no-lo-lock"}),
+    "ubx": (FREE_RUNNING | {"radio.daughterboard": "ubx"}, {"fault": "no-lo-lock"}),
 }
 # These add the words that the refusal must hold.
 REFUSED = {
@@ -57,8 +56,7 @@ def outcomes(soapy, tmp_path_factory):
     for config in CONFIGS:
         add(config.stem, str(config), {"radio.frequency": 2.45e9}, {})
     opener = Path(__file__).with_name("opener.py")
-    quiet = {"GR_CONF_LOG_LOG_FILE": "stderr"}
-    with running(soapy.start(sys.executable, opener, stdin=subprocess.PIPE, env=quiet)) as process:
+    with running(soapy.start(sys.executable, opener, stdin=subprocess.PIPE)) as process:
         stdout, stderr = process.communicate(json.dumps(cases))
     assert process.returncode == 0, stderr
     return {name: (said, device_log(folder / name)) for name, said in json.loads(stdout).items()}

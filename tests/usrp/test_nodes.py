@@ -3,7 +3,7 @@
 import json
 
 from tests.support.processes import keys
-from tests.support.soapy import device_log
+from tests.support.soapy import FREE_RUNNING, device_log
 
 
 def test_keys_match_through_a_late_burst_and_an_overflow(soapy, tmp_path):
@@ -21,3 +21,24 @@ def test_keys_match_through_a_late_burst_and_an_overflow(soapy, tmp_path):
     assert summaries["b"]["faults"]["b: receiver overflows"] >= 1
     assert summaries["b"]["faults"]["b: samples lost"] >= 5000
     assert "tx.late" in device_log(tmp_path / "a.log")
+
+
+def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
+    with soapy.lab(tmp_path, {"radio.lock_seconds": 0.1}, {"b": {"fault": "no-reference"}}) as lab:
+        (result,) = lab.run_nodes("b").values()
+
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr.splitlines()[-1].startswith("relay-sdr: node B: radio.clock_source ")
+    assert "tx.first_burst" not in device_log(tmp_path / "b.log")
+
+
+def test_nodes_on_different_frequencies_stop_before_they_transmit(soapy, tmp_path):
+    with soapy.lab(tmp_path, FREE_RUNNING) as lab:
+        results = soapy.together([lab.node("relay"), lab.node("b", "--set=radio.frequency=915e6")])
+
+    for role, result in zip(("relay", "b"), results, strict=True):
+        assert result.returncode == 2
+        assert "radio.frequency is '915000000.0' at node B" in result.stderr
+        log = device_log(tmp_path / f"{role}.log")
+        assert "tx.RF" in log
+        assert "tx.first_burst" not in log

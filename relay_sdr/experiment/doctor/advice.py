@@ -17,7 +17,19 @@ _HOPELESS_SNR_DB = 3.0
 _STILL_SHARE = 0.9
 _RECIPROCITY = 0.7
 
+_FORMS = {
+    "level_dbfs": "level {:.0f} dBFS",
+    "snr_db": "SNR {:.1f} dB",
+    "clipped": "clipped {:.0%}",
+    "beacons_heard": "beacons {:.0%}",
+    "delay_samples": "delay {:.1f} samples",
+    "frequency_offset_hz": "offset {:+.0f} Hz",
+    "reciprocity": "reciprocity {:.2f}",
+    "los": "LOS {:.2f}",
+    "correlation": "correlation {:.2f}",
+}
 _FAULT_ADVICE = {
+    "frames left idle": "Raise protocol.rounds_ahead.",
     "late bursts": "Raise radio.lead_seconds, or free the host's processors.",
     "frames ordered too late": "Raise radio.lead_seconds above the control plane's delay.",
     "transmit underflows": "Lower radio.sample_rate, or free the host's processors.",
@@ -30,32 +42,19 @@ def judge_link(role: Role, report: LinkReport, settings: Settings) -> Iterator[F
     """A line of figures, and then whatever is wrong with them."""
     peer = NAMES[report.link if role == "relay" else "relay"]
     subject = f"{peer} heard by {NAMES[role]}"
-    findings = list(_complaints(subject, peer, report, settings))
-    yield Finding("ok", subject, _figures(report))
-    yield from findings
+    figures = {name: value for name in _FORMS if (value := getattr(report, name)) is not None}
+    if not figures:
+        yield Finding("problem", subject, "Nothing was measured.")
+        return
+    text = ", ".join(_FORMS[name].format(value) for name, value in figures.items())
+    yield Finding("measured", subject, text, figures)
+    yield from _complaints(subject, peer, report, settings)
 
 
 def judge_faults(role: Role, counts: Mapping[str, int]) -> Iterator[Finding]:
     for what, count in counts.items():
-        yield Finding("warning", NAMES[role], f"{what}: {count:,}. {_FAULT_ADVICE.get(what, '')}")
-
-
-def _figures(report: LinkReport) -> str:
-    forms = {
-        "level_dbfs": "level {:.0f} dBFS",
-        "snr_db": "SNR {:.1f} dB",
-        "clipped": "clipped {:.0%}",
-        "beacons_heard": "beacons {:.0%}",
-        "delay_samples": "delay {:.1f} samples",
-        "frequency_offset_hz": "offset {:+.0f} Hz",
-        "reciprocity": "reciprocity {:.2f}",
-        "los": "LOS {:.2f}",
-        "correlation": "correlation {:.2f}",
-    }
-    values = {name: getattr(report, name) for name in forms}
-    return ", ".join(
-        forms[name].format(value) for name, value in values.items() if value is not None
-    )
+        text = f"{what}: {count:,}. {_FAULT_ADVICE.get(what, '')}"
+        yield Finding("warning", NAMES[role], text.rstrip())
 
 
 def _complaints(subject: str, peer: str, link: LinkReport, settings: Settings) -> Iterator[Finding]:

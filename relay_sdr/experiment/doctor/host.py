@@ -15,10 +15,13 @@ from relay_sdr.errors import InputError
 from relay_sdr.experiment.doctor.finding import Finding
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.radio import needs_simulated_air
+from relay_sdr.radio.sockets import is_on_this_machine
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
 
 _CONNECT_SECONDS = 3.0
+_INIT = "`relay-sdr init` writes a lab's configs and credentials."
 
 
 def check_software() -> Iterator[Finding]:
@@ -51,8 +54,11 @@ def check_radios(settings: Settings, roles: Sequence[Role]) -> Iterator[Finding]
     from relay_sdr.radio.interface import describe_radio
 
     first_role_of = {settings.radio.device_of(role): role for role in reversed(roles)}
+    if len(first_role_of) < len(roles) and None not in first_role_of:
+        text = "several nodes name one device. Give --role, or set each radio.device_ROLE."
+        yield Finding("problem", "radio", text)
     for role in sorted(first_role_of.values()):
-        owner = f"{role}: " if len(first_role_of) > 1 else ""
+        owner = f"{NAMES[role]}'s " if len(first_role_of) > 1 else ""
         try:
             for subject, text in describe_radio(role, settings):
                 yield Finding("ok", owner + subject, text)
@@ -60,18 +66,19 @@ def check_radios(settings: Settings, roles: Sequence[Role]) -> Iterator[Finding]
             yield Finding("problem", owner + "radio", str(error))
 
 
-def check_peers(settings: Settings, role: Role | None) -> Iterator[Finding]:
+def check_peers(settings: Settings, role: Role) -> Iterator[Finding]:
     """Knocks at the addresses in the settings, and sends nothing."""
-    if address := settings.control.address:
-        yield _knock("control.address", address, NAMES["relay"], is_ours=role == "relay")
-    elif role:
-        remedy = "Give the relay's host, as in tcp://HOST:5750."
-        yield Finding("problem", "control.address", f"not set. {remedy}")
-    if address := settings.air.address:
-        yield _knock("air.address", address, "`relay-sdr air`", is_ours=False)
+    control = settings.control
+    if control.address and not control.credentials and not is_on_this_machine(control.address):
+        yield Finding("problem", "control.credentials", f"needed beyond this machine. {_INIT}")
+    yield _knock("control.address", control.address, NAMES["relay"], is_ours=role == "relay")
+    if needs_simulated_air(settings):
+        yield _knock("air.address", settings.air.address, "`relay-sdr air`", is_ours=False)
 
 
-def _knock(key: str, address: str, owner: str, is_ours: bool) -> Finding:
+def _knock(key: str, address: str | None, owner: str, is_ours: bool) -> Finding:
+    if address is None:
+        return Finding("problem", key, f"not set. {_INIT}")
     try:
         taken = _is_taken(address, is_ours)
     except (ValueError, OverflowError):

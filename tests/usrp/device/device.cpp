@@ -5,9 +5,10 @@
 //   pps_phase=SECONDS         with no air: where in the host's second the PPS falls
 //   gps_ahead=SECONDS         what GPS adds to the air's seconds
 //   grain=SAMPLES             an immediate setting of the time lands on a multiple of this
+//   fifo=SAMPLES              writing waits while more than this is queued for the air
 //   late_burst=N              the Nth burst is discarded and reported late
 //   overflow_burst=N          received samples are lost when the Nth burst is written
-//   max_gain=DB, master_clock_rate=HZ, log=PATH
+//   max_gain=DB, master_clock_rate=HZ, log=PATH, which only one process can have open
 //   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources
 //
 // Its time is the air's plus an offset, and PPS edges fall on the air's whole seconds.
@@ -124,8 +125,11 @@ public:
     }
 
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags,
-                    long long timeNs, long) override {
-        std::lock_guard lock(mutex_);
+                    long long timeNs, long timeoutUs) override {
+        std::unique_lock lock(mutex_);
+        const auto timeout = std::chrono::microseconds(timeoutUs);
+        if (!changed_.wait_for(lock, timeout, [this] { return hasRoom(); }))
+            return SOAPY_SDR_TIMEOUT;
         if (burst_.samples.empty()) {
             const int64_t now = airNow();
             const bool timed = flags & SOAPY_SDR_HAS_TIME;
@@ -159,6 +163,13 @@ private:
     long long gpsSecond() const override {
         std::lock_guard lock(mutex_);
         return airNow() / rate_ + std::llround(number("gps_ahead", 0));
+    }
+
+    bool hasRoom() {
+        while (!queued_.empty() && queued_.front().first <= airNow()) queued_.pop_front();
+        size_t samples = 0;
+        for (const auto &burst : queued_) samples += burst.second;
+        return samples <= number("fifo", HUGE_VAL);
     }
 
     bool hasPps() const { return getTimeSource() != "none" && !has("no-pps"); }
@@ -210,6 +221,7 @@ private:
             reportLate(burst.start);
         } else {
             events_.emplace(burst.end(), 0);
+            queued_.emplace_back(burst.end(), burst.samples.size());
             link_->transmit(std::move(burst));
         }
     }
@@ -236,6 +248,7 @@ private:
 
     Piece burst_;
     int64_t bursts_ = 0;
+    std::deque<std::pair<int64_t, size_t>> queued_; // Each burst's end and length.
     std::multimap<int64_t, int> events_; // By air time: 0 for an acknowledgement, or an error.
 
     std::unique_ptr<AirLink> link_; // Last, so that its thread stops before the rest goes.

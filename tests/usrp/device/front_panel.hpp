@@ -3,11 +3,16 @@
 
 #include <SoapySDR/Device.hpp>
 
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <cmath>
 #include <fstream>
 #include <map>
 #include <mutex>
+#include <stdexcept>
 
 class FrontPanel : public SoapySDR::Device {
 public:
@@ -15,10 +20,19 @@ public:
     using Name = const std::string &;
 
     explicit FrontPanel(const SoapySDR::Kwargs &args) : args_(args) {
-        if (args.count("log")) log_.open(args.at("log"), std::ios::app);
+        if (args.count("log")) {
+            log_.open(args.at("log"), std::ios::app);
+            claim_ = open(args.at("log").c_str(), O_RDONLY | O_CLOEXEC);
+            if (flock(claim_, LOCK_EX | LOCK_NB) != 0) {
+                close(claim_);
+                throw std::runtime_error("the device is in use");
+            }
+        }
         log_.precision(15);
         masterClock_ = number("master_clock_rate", 16e6);
     }
+
+    ~FrontPanel() override { close(claim_); }
 
     std::string getDriverKey() const override { return "relaytest"; }
     std::string getHardwareKey() const override { return "relay-sdr test device"; }
@@ -135,4 +149,5 @@ private:
     double masterClock_;
     std::mutex logMutex_;
     std::ofstream log_;
+    int claim_ = -1;
 };
