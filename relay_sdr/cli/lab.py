@@ -9,6 +9,7 @@ import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError
+from relay_sdr.radio import check_radio
 from relay_sdr.roles import ROLES
 
 
@@ -24,7 +25,13 @@ def init(
     """Write a config and credentials for each of a lab's three nodes."""
     from relay_sdr.experiment.lab import create_lab
 
-    create_lab(folder, options.settings_from(scenario, overrides), relay, port)
+    settings = options.settings_from(scenario, overrides)
+    create_lab(folder, settings, relay, port)
+    try:
+        for role in ROLES:
+            check_radio(role, settings)
+    except InputError as error:
+        print(f"Edit each config.toml first. At {error}")
     print(f"Copy each folder in {folder} to its host, by a private way such as scp. Then run:")
     for role in ROLES:
         print(f"  relay-sdr node {role} {shlex.quote(str(folder / role / 'config.toml'))}")

@@ -29,6 +29,7 @@ from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.reports import Report, RoundReport
+from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings, to_toml, with_overrides
 
@@ -42,7 +43,8 @@ def create_lab(folder: Path, settings: Settings, relay_host: str, port: int) -> 
         raise InputError(
             f"{relay_host!r:.80} is not a host. Give the relay's IPv4 address or name."
         )
-    air = {} if settings.air.address else {"air.address": f"tcp://127.0.0.1:{port + 1}"}
+    lacks_air = needs_simulated_air(settings) and not settings.air.address
+    air = {"air.address": f"tcp://127.0.0.1:{port + 1}"} if lacks_air else {}
     claim_folder(folder, "Give a new folder.")
     try:
         for role, credentials in new_credentials().items():

@@ -10,7 +10,7 @@ import relay_sdr
 
 PACKAGE = Path(relay_sdr.__file__).parent
 TELLTALES = re.compile(
-    r"\bradio\.(kind|model|usrp)$|\bradio\.usrp\.|\bgnuradio\.uhd\b|^(Usrp|Simulated(Source|Sink))$"
+    r"\bradio\.(kind|model|usrp)$|\bradio\.usrp\.|^gnuradio\.uhd\b|^(Usrp|Simulated(Source|Sink))$"
 )
 # Whoever starts nodes must know whether to start an air for them. No node may ask.
 FOR_LAUNCHERS = re.compile(r"needs_simulated_air$|\bair\.paced$")

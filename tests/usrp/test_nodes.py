@@ -24,7 +24,8 @@ def test_keys_match_through_a_late_burst_and_an_overflow(soapy, tmp_path):
 
 
 def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
-    with soapy.lab(tmp_path, {"radio.lock_seconds": 0.1}, {"b": {"fault": "no-reference"}}) as lab:
+    cabled = {"radio.time_source": "external", "radio.lock_seconds": 0.1}
+    with soapy.lab(tmp_path, cabled, {"b": {"fault": "no-reference"}}) as lab:
         (result,) = lab.run_nodes("b").values()
 
     assert (result.returncode, result.stdout) == (2, "")
