@@ -90,8 +90,12 @@ class StageBlock(Block):
     def __init__(self, stage: Stage, in_sig: Any = None) -> None:
         super().__init__(in_sig)
         self.stage = stage
+        self.witness: Callable[[object], None] | None = None
+        """Sees each event before the stage does, and so in the same order."""
 
     def receive(self, item: object) -> None:
+        if self.witness:
+            self.witness(item)
         self.publish(self.stage.handle(item))
 
 

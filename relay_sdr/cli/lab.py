@@ -50,6 +50,7 @@ def node(
             show_default="run, beside CONFIG",
         ),
     ] = None,
+    record: options.Record = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Run one node on its own radio. Start the three in any order."""
@@ -57,6 +58,8 @@ def node(
     from relay_sdr.view.terminal import node_progress, print_node_summary
 
     chosen = options.role_from(role)
+    if record:
+        overrides = [*(overrides or []), "run.record=true"]
     settings = options.settings_from(config, overrides, rounds=rounds)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"

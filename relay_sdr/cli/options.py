@@ -26,6 +26,9 @@ Overrides = Annotated[
     typer.Option("--set", "-s", metavar="KEY=VALUE", help="Override any setting. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Record = Annotated[
+    bool, typer.Option("--record", help="Keep the received samples as SigMF. Sets run.record.")
+]
 
 
 def _shortcut(flag: str, key: str) -> Any:

@@ -28,6 +28,7 @@ def run(
         Path | None,
         typer.Option(metavar="DIR", help="Go on with a stopped run. --rounds sets a new total."),
     ] = None,
+    record: options.Record = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Run A, B and the relay over the simulated air."""
@@ -37,6 +38,8 @@ def run(
     changes = options.overrides_from(
         overrides, rounds=rounds, seed=seed, snr=snr, los=los, beta=beta, scheme=scheme
     )
+    if record:
+        changes["run.record"] = True
     if resume is None:
         settings = load_settings(scenario, changes)
     elif out or scenario != "reference" or changes.keys() - {"run.rounds"}:

@@ -76,6 +76,12 @@ class NodeFlowgraph(gr.top_block):
         self.stages[f"tap {len(self.stages)}"] = tap = Tap(observe)
         self.msg_connect(self.stages[stage], port, tap, "in")
 
+    def record(self, take: Callable[[object], None]) -> None:
+        """Shows a recorder the samples, all that decides their use, and the bits that result."""
+        estimator, calibrator = self.stages["estimator"], self.stages["calibrator"]
+        estimator.witness = estimator.stage.on_frame = calibrator.witness = take
+        self.tap("consensus", "keys", take)
+
     def run_to_end(self, wants_stop: Callable[[], bool]) -> None:
         """`wants_stop` is called many times a second, and may raise to end the run at once."""
 

@@ -15,6 +15,7 @@ from relay_sdr.node.store import NodeStore
 from relay_sdr.node.supervision import supervise
 from relay_sdr.protocol.reports import Report
 from relay_sdr.radio.interface import open_radio
+from relay_sdr.radio.recording.writer import Recorder
 from relay_sdr.radio.simulated.channel import SimulatedChannel
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
@@ -43,7 +44,11 @@ def run_node(
         control.backlog = lambda: max(waiting(_PEER_PORT) for waiting in fed)
         if prepare:
             prepare(flowgraph)
-        flowgraph.run_to_end(wants_stop)
+        with contextlib.ExitStack() as cleanup:
+            if settings.run.record:
+                recorder = Recorder(folder, role, settings, flowgraph.stages["estimator"].publish)
+                flowgraph.record(cleanup.enter_context(contextlib.closing(recorder)).take)
+            flowgraph.run_to_end(wants_stop)
 
 
 def run_air(channel: SimulatedChannel, wants_stop: Callable[[], bool]) -> None:

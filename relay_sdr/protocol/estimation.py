@@ -30,10 +30,10 @@ def dbfs(power: float) -> float:
 class LinkReceiver:
     def __init__(self, role: Role, link: End, settings: Settings) -> None:
         self._link, self._layout = link, FrameLayout.of(settings)
-        sender = link if role == "relay" else "relay"
-        self._starts = self._layout.probe_starts(sender)
+        self.sender: Role = link if role == "relay" else "relay"
+        self._starts = self._layout.probe_starts(self.sender)
         self._probe = Probe(self._layout, probe_frequency(link, settings))
-        self.alignment = Alignment(sender, self._layout, settings.sync.mode == "free")
+        self.alignment = Alignment(self.sender, self._layout, settings.sync.mode == "free")
         self.heard_beacon = False
         self._beacons: list[bool] = []
         self._sample_noise = math.nan

@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +31,13 @@ class _Capture:
     """NaN where nothing was received. Allocated when the frame begins."""
 
 
+class AnalysedFrame(NamedTuple):
+    order: FrameOrder
+    missed: bool
+    delays: dict[Role, float]
+    """Of each peer's bursts, in samples."""
+
+
 class Reception(Stage):
     """Probe timing comes from the schedule alone, so a deep fade is a sample like any other."""
 
@@ -47,6 +56,7 @@ class Reception(Stage):
         self._quiet_until = self._busy_until = 0
         self._reported_time = -math.inf
         self._watched: tuple[int | None, float] = (None, 0.0)
+        self.on_frame: Callable[[AnalysedFrame], None] | None = None
 
     def _react(self, event: object) -> Outputs:
         match event:
@@ -145,6 +155,9 @@ class Reception(Stage):
                 if self._timebase and receiver.heard_beacon:
                     self._timebase.record(order.frame, order.start, receiver.alignment.delay or 0)
                 yield from receiver.analyse(order, samples)
+            if self.on_frame:
+                delays = {each.sender: each.alignment.delay or 0.0 for each in self._receivers}
+                self.on_frame(AnalysedFrame(order, capture.missed, delays))
 
     def _watch(self, seconds: float) -> Outputs:
         """A USRP that stops streaming gives no error."""

@@ -21,6 +21,9 @@ class RunSettings(Section, frozen=True):
         Seed | None,
         doc("Makes the run reproducible, and so marks its keys as not secret."),
     ] = None
+    record: Annotated[
+        bool, doc("Keep all that each node receives, as SigMF. A recording gives away the keys.")
+    ] = False
 
 
 class ProtocolSettings(Section, frozen=True):
