@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+from relay_sdr.arrays import Bits, Reals
 from relay_sdr.blocks.base import StageBlock
+from relay_sdr.keying.quantizer import cross_levels
 from relay_sdr.protocol import consensus, signals
 from relay_sdr.protocol.end import EndMachine
 from relay_sdr.protocol.machine import Stage
@@ -16,13 +18,17 @@ from relay_sdr.settings import Settings
 
 
 class Quantizer(StageBlock):
-    """Two-level crossing: L complex gains in, 2L decisions out (0, 1, or 2 for "do not use")."""
+    """Two-level crossing: a round's gains in, decisions out (0, 1, or 2 for "do not use")."""
 
     INPUTS = ("estimates",)
-    OUTPUTS = {signals.Decisions: "decisions"}
+    OUTPUTS = {signals.Decisions: "decisions", Report: "control"}
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(Quantization(settings))
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(Quantization(role, settings, self.decide))
+
+    def decide(self, samples: Reals, guard: Reals) -> Bits:
+        """Override this for a quantizer of your own. The samples have unit variance."""
+        return cross_levels(samples, guard)
 
 
 class Consensus(StageBlock):

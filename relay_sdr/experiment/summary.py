@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 from relay_sdr import __version__, theory
 from relay_sdr.errors import RunError
+from relay_sdr.experiment.reasons import why_no_key
 from relay_sdr.experiment.tally import Tally, ratio
-from relay_sdr.keying.ledger import KEY_BITS, Ledger
+from relay_sdr.keying.ledger import KEY_BITS
 from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.phy.frame import FrameLayout
@@ -39,7 +40,7 @@ def summarise(
         "secret_bits": keys * KEY_BITS,
         "key_share": ratio(keys * KEY_BITS, figures["delivered_bits"]),
         "not_secret": list(settings.reasons_not_secret()),
-        "no_key_reason": None if keys else _why_no_key(settings, tally),
+        "no_key_reason": None if keys else why_no_key(settings, tally),
         "air_seconds": frames * layout.frame_seconds,
         "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
@@ -101,31 +102,3 @@ def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
         "mismatch": protocol.mismatch,
         "outage_rate": float(outage),
     }
-
-
-def _why_no_key(settings: Settings, tally: Tally) -> str:
-    last, sums = tally.last_round, tally.sums
-    if last is None:
-        return "the run ended before its first round"
-    if sums["n_xor"] < tally.rounds:
-        weakest = min(ENDS, key=lambda link: sums[f"n_{link}r"])
-        los, snr_db = getattr(last, f"los_{weakest}"), getattr(last, f"snr_{weakest}_db")
-        if snr_db > 0 and los > 0.8:
-            return (
-                f"link {weakest.upper()} hardly fades (measured LOS share {los:.2f}), "
-                "so it has no randomness to make a key from"
-            )
-        return (
-            f"the SNR on link {weakest.upper()} is too low: its probes are mostly noise, and no "
-            f"guard band keeps the mismatch under {settings.protocol.mismatch:g}"
-        )
-    if sums["outages"] > 0.9 * sums["broadcasts"]:
-        return "the broadcasts did not decode: raise the SNR or lower protocol.beta"
-    if sums["pools_failed"]:
-        return "A and B still differed after reconciliation: lower protocol.mismatch"
-    charges = Ledger.draw_up(0, 0, 0, settings.security.level_bits)
-    least = KEY_BITS + charges.confirmation_bits + charges.margin_bits
-    return (
-        f"{sums['delivered_bits']} bits were delivered, and one key needs {least} besides what "
-        "reconciliation discloses: run more rounds"
-    )

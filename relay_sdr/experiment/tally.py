@@ -9,8 +9,9 @@ import numpy as np
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
+from relay_sdr.keying.health import Ailment
 from relay_sdr.keying.ledger import Ledger
-from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport
+from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport, Unhealthy
 from relay_sdr.protocol.signals import PairwiseKey
 from relay_sdr.roles import ENDS, End
 
@@ -45,6 +46,7 @@ class Tally:
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
+        self.ailments: Counter[tuple[End, Ailment]] = Counter()
         self._beta_sum = 0.0
         self._ledger: Counter[str] = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
         self._unpaired: dict[tuple[int, int, End], Bits] = {}
@@ -58,6 +60,9 @@ class Tally:
                 self.sums.update(pools=1, pools_failed=not item.confirmed)
                 self.sums.update(corrected_bits=item.corrected_bits)
                 self.keys += item.ledger.keys if item.confirmed else 0
+            case Unhealthy():
+                self.ailments[item.link, item.ailment] += 1
+                self.faults[f"{source}: rounds with link {item.link.upper()} {item.ailment}"] += 1
             case Counted():
                 self.faults[f"{source}: {item.what}"] += item.count
             case PairwiseKey():
@@ -118,6 +123,7 @@ class Tally:
         if report.n_xor:
             self.sums.update(broadcasts=1, outages=1 - report.delivered)
             self.sums.update(delivered_bits=report.n_xor * report.delivered)
+            self.sums.update(delivered_entropy=round(report.entropy_bits * report.delivered))
 
     def _compare(self, key: PairwiseKey) -> None:
         """Sets the two sides' copies of a pairwise key against each other, then forgets them."""

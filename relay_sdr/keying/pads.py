@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from relay_sdr.arrays import Bits
+from relay_sdr.keying.exposure import FULLY_EXPOSED
 
 Span: TypeAlias = tuple[int, int, int]
 """Round, start and stop: which bits of which round's pairwise key. It discloses none of them."""
@@ -37,13 +38,22 @@ class Segment(msgspec.Struct, frozen=True, array_like=True):
     start: int
     bits: bytes
     """One byte for each bit."""
+    exposure: bytes = b""
+    """One byte for each bit. Only the relay keeps it."""
 
     @property
     def stop(self) -> int:
         return self.start + len(self.bits)
 
     def cut(self, start: int, stop: int) -> "Segment":
-        return Segment(start, self.bits[start - self.start : stop - self.start])
+        part = slice(start - self.start, stop - self.start)
+        return Segment(start, self.bits[part], self.exposure[part])
+
+
+class KeyBits(NamedTuple):
+    bits: Bits
+    exposure: Bits
+    """What an eavesdropper knows of each. Only the relay has it."""
 
 
 class PadBuffer:
@@ -66,7 +76,7 @@ class PadBuffer:
             old = self._segments[oldest]
             self._narrow(oldest, old.start + excess, old.stop)
 
-    def pop(self, count: int) -> Bits:
+    def pop(self, count: int) -> KeyBits:
         """Remove the newest `count` bits, and give them in the order they were pushed."""
         if count > self._length:
             raise ValueError(f"the buffer holds {self._length} bits, not {count}")
@@ -78,7 +88,17 @@ class PadBuffer:
             taken.insert(0, segment.cut(split, segment.stop))
             count -= segment.stop - split
             self._narrow(newest, segment.start, split)
-        return np.frombuffer(b"".join(segment.bits for segment in taken), np.uint8)
+        return KeyBits(
+            np.frombuffer(b"".join(segment.bits for segment in taken), np.uint8),
+            np.frombuffer(b"".join(segment.exposure for segment in taken), np.uint8),
+        )
+
+    def distrust(self) -> None:
+        """From now on, every bit held counts as known to an eavesdropper."""
+        for number, segment in list(self._segments.items()):
+            exposed = bytes([FULLY_EXPOSED]) * len(segment.bits)
+            if segment.exposure != exposed:
+                self._segments[number] = Segment(segment.start, segment.bits, exposed)
 
     def spans(self) -> list[Span]:
         return [(number, part.start, part.stop) for number, part in self._segments.items()]

@@ -1,15 +1,21 @@
 """Two-level-crossing quantization."""
 
-import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from relay_sdr.arrays import Bits, Complexes, Reals
-from relay_sdr.keying.tracking import LinkStatistics, LinkTracker
-from relay_sdr.theory import guard_band
+from relay_sdr.arrays import Bits, Reals
+from relay_sdr.keying.exposure import exposure_of
+from relay_sdr.keying.features import Features
+from relay_sdr.theory import consensus_probability, guard_band
 
 ERASED = 2
-"""The decision for a sample inside the guard band, or for one that was never received."""
+"""The decision for a sample inside the guard band, or for one that must not be used."""
+
+_BALANCE_MEMORY = 1 - 1 / 32  # per round
+_CORRELATIONS = np.tanh(np.linspace(0, 8, 801))
 
 
 def cross_levels(samples: Reals, guard: float | Reals) -> Bits:
@@ -20,22 +26,46 @@ def cross_levels(samples: Reals, guard: float | Reals) -> Bits:
     return decisions
 
 
-class TwoLevelQuantizer:
-    """Quantizes I and Q of one link, with the centre and the guard band that meet `mismatch`."""
+class Account(NamedTuple):
+    exposure: Bits
+    """For each sample, should both ends keep it."""
+    expected_agreement: float
+    """P(the other end keeps a sample | this end does)."""
+    chance_agreement: float
+    """The same, if the other end saw another channel."""
 
-    def __init__(self, mismatch: float) -> None:
-        self._mismatch = mismatch
-        self._tracker = LinkTracker()
-        self.statistics: LinkStatistics | None = None
 
-    def quantize(self, estimates: Complexes, noise: float, beta: float) -> Bits:
-        """Two decisions for each estimate. NaN marks a block that was lost."""
-        estimates = estimates.astype(np.complex128)
-        received = estimates[np.isfinite(estimates)]
-        if len(received) < 8 or not noise > 0:
-            return np.full(2 * len(estimates), ERASED, np.uint8)
-        self.statistics = link = self._tracker.update(received, noise, beta)
-        variance = link.scatter + 3 * link.unit_noise / beta
-        guard = float(guard_band(link.scatter / variance, self._mismatch))
-        centred = (estimates - link.centre).view(np.float64)
-        return cross_levels(centred, guard * math.sqrt(variance / 2))
+class TwoLevelAccountant:
+    """Works out what one link's decisions are worth."""
+
+    def __init__(self, mismatch: float, eve_correlation: float) -> None:
+        self._mismatch, self._eve_correlation = mismatch, eve_correlation
+        self._counts = np.zeros((2, 2))  # of zeros and ones, in I and in Q
+
+    def account(self, features: Features, decisions: Bits) -> Account:
+        alone, both = (
+            np.interp(features.correlation, _CORRELATIONS, shares)
+            for shares in _kept_shares(self._mismatch)
+        )
+        known = features.known_to(self._eve_correlation)
+        exposure = exposure_of(known, np.asarray(both), self._imbalance(decisions))
+        usable = np.isfinite(features.samples)
+        offered = float((alone * usable).sum()) or 1.0
+        return Account(
+            np.broadcast_to(exposure, decisions.shape),
+            float((both * usable).sum()) / offered,
+            float((alone**2 * usable).sum()) / offered,
+        )
+
+    def _imbalance(self, decisions: Bits) -> float:
+        """Fading that is not symmetric about its mean favours one bit."""
+        counts = [np.bincount(decisions[part::2], minlength=3)[:2] for part in (0, 1)]
+        self._counts = _BALANCE_MEMORY * self._counts + counts
+        return max(abs(ones - zeros) / (ones + zeros + 1) for zeros, ones in self._counts.tolist())
+
+
+@lru_cache(maxsize=8)
+def _kept_shares(mismatch: float) -> tuple[Reals, Reals]:
+    """By one end and by both, at each of `_CORRELATIONS`."""
+    guards = guard_band(_CORRELATIONS, mismatch)
+    return 2 * special.ndtr(-guards), consensus_probability(_CORRELATIONS, guards)

@@ -5,11 +5,12 @@ import math
 import msgspec
 import numpy as np
 
-from relay_sdr.arrays import Complexes
+from relay_sdr.arrays import Complexes, Reals
 
 MEMORY_PROBES = 3200
 # Standard errors by which a round must differ from the past to count as a new channel.
 _CHANGE_THRESHOLD = 5.0
+_NOISE_STEP = 1.6  # The same for magnitudes, as a factor in the noise.
 _TINY = 1e-30
 
 
@@ -22,7 +23,7 @@ class LinkStatistics(msgspec.Struct, frozen=True, gc=False):
     unit_noise: float
     """Noise variance of an estimate made with the whole power budget: 1/ρ for a unit channel."""
     probes: float
-    """How many probes these rest on."""
+    """How many independent probes these rest on."""
 
     @property
     def los(self) -> float:
@@ -44,6 +45,8 @@ class LinkTracker:
         self._power = 0.0
         self._scatter = 0.0
         self._unit_noise = 0.0
+        self.slowness = 1.0
+        """How many samples count as one independent probe."""
 
     def update(self, samples: Complexes, noise: float, beta: float) -> LinkStatistics:
         """Take in one round's estimates, each of noise variance `noise`."""
@@ -68,7 +71,7 @@ class LinkTracker:
         self._unit_noise += weight * (unit_noise - self._unit_noise)
         scatter = self._power - abs(self._mean) ** 2
         self._scatter = scatter if scatter > 0 else 0.0
-        return LinkStatistics(self._mean, self._scatter, self._unit_noise, probes)
+        return LinkStatistics(self._mean, self._scatter, self._unit_noise, probes / self.slowness)
 
     def _has_changed(
         self, count: int, shift: float, round_variance: float, noise: float, unit_noise: float
@@ -76,10 +79,37 @@ class LinkTracker:
         variance = self._scatter + noise
         if not (self._probes and variance > 0 and unit_noise > 0 and self._unit_noise > 0):
             return True
-        limit = _CHANGE_THRESHOLD * math.sqrt(1 / count + 1 / self._probes)
+        limit = _CHANGE_THRESHOLD * math.sqrt(self.slowness * (1 / count + 1 / self._probes))
         factor = math.exp(limit)
         return not (
             2 * shift * shift <= limit * limit * variance
             and variance / factor <= round_variance <= variance * factor
             and self._unit_noise / factor <= unit_noise <= self._unit_noise * factor
+        )
+
+
+class MagnitudeTracker:
+    """The same statistics without phases, from the second and fourth moments of Rice's law."""
+
+    def __init__(self) -> None:
+        self._probes = self._second = self._fourth = self._unit_noise = 0.0
+
+    def update(
+        self, magnitudes: Reals, noise: float, beta: float, slowness: float = 1.0
+    ) -> LinkStatistics:
+        """`noise` is the variance of the complex estimates that these are the magnitudes of."""
+        powers, count = magnitudes**2, len(magnitudes)
+        second = float(powers.mean()) - noise
+        fourth = float(powers @ powers) / count - 4 * noise * second - 2 * noise**2
+        if not 1 / _NOISE_STEP < 3 * self._unit_noise / (noise * beta) < _NOISE_STEP:
+            self._probes = 0
+        self._probes = min(self._probes + count, max(MEMORY_PROBES, count))
+        weight = count / self._probes
+        self._second += weight * (second - self._second)
+        self._fourth += weight * (fourth - self._fourth)
+        self._unit_noise += weight * (noise * beta / 3 - self._unit_noise)
+        total = max(self._second, 0.0)
+        steady = min(math.sqrt(max(2 * total**2 - self._fourth, 0.0)), total)
+        return LinkStatistics(
+            complex(math.sqrt(steady)), total - steady, self._unit_noise, self._probes / slowness
         )

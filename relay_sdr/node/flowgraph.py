@@ -25,7 +25,7 @@ class NodeFlowgraph(gr.top_block):
         estimator = blocks.ChannelEstimator(role, settings, radio.timing)
         calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
-        quantizer = blocks.Quantizer(settings)
+        quantizer = blocks.Quantizer(role, settings)
         consensus = blocks.Consensus(role)
         machine: Any
         modem: Any
@@ -55,7 +55,7 @@ class NodeFlowgraph(gr.top_block):
         self.msg_connect(control, "calibration", calibrator, "peer")
         self.msg_connect(control, "clock", machine, "peer")
         self.msg_connect(control, "clock", estimator, "plan")
-        for block in (estimator, calibrator, consensus, machine):
+        for block in (estimator, calibrator, quantizer, consensus, machine):
             self.msg_connect(block, "control", control, "control")
         # GNU Radio does not keep Python blocks alive, so this must.
         self.stages: dict[str, Any] = {

@@ -6,6 +6,7 @@ is disclosed about it, so no crash can make it serve twice.
 """
 
 import hmac
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -16,10 +17,11 @@ from relay_sdr.errors import PeerError
 from relay_sdr.keying.amplification import amplify, seed_length
 from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.cascade import Corrector, ParityOracle
-from relay_sdr.keying.ledger import Ledger
+from relay_sdr.keying.health import EXPLANATIONS, too_many_errors
+from relay_sdr.keying.ledger import Ledger, pool_ledger
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.machine import Channel, Outputs
-from relay_sdr.protocol.reports import PoolReport
+from relay_sdr.protocol.reports import Notice, PoolReport
 from relay_sdr.protocol.state import NodeState, Share
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings
@@ -27,6 +29,10 @@ from relay_sdr.settings import Settings
 
 def _joined(shares: Iterable[Share]) -> Bits:
     return np.frombuffer(b"".join(share.bits for share in shares), np.uint8)
+
+
+def _entropy(shares: Iterable[Share]) -> float:
+    return math.fsum(share.entropy_bits for share in shares)
 
 
 @dataclass
@@ -42,7 +48,8 @@ class PoolLeader:
     """A's side."""
 
     def __init__(self, settings: Settings, state: NodeState, channel: Channel) -> None:
-        self._security, self._state, self._channel = settings.security, state, channel
+        self._settings, self._security = settings, settings.security
+        self._state, self._channel = state, channel
         self._randomness = Randomness(settings.run.seed, f"pools/{state.progress.session}")
         self._pool: _OfferedPool | None = None
 
@@ -64,8 +71,7 @@ class PoolLeader:
                 shares[number] = share
                 if (size := size + len(share.bits)) >= self._security.pool_bits:
                     break
-            hope = self._ledger(shares, 0)
-            if size < self._security.pool_bits and not (finishing and hope.keys):
+            if size < self._security.pool_bits and not (finishing and self._has_hope(shares)):
                 return
             for number in shares:
                 del self._state.shares[number]
@@ -89,9 +95,21 @@ class PoolLeader:
                 yield self._channel.send(messages.ParityReply(pool.oracle.answer(body.questions)))
             case messages.Reconciled() if pool.oracle and not pool.ledger:
                 pool.corrected_bits = body.corrected_bits
-                # The questions show which bits were wrong, so those count as known too.
-                disclosed = pool.oracle.disclosed_bits + body.corrected_bits
-                pool.ledger = self._ledger(pool.shares, disclosed)
+                bits = _joined(pool.shares.values())
+                if too_many_errors(
+                    body.corrected_bits, len(bits), self._settings.protocol.mismatch
+                ):
+                    yield Notice(
+                        f"a pool gives no key: {body.corrected_bits / len(bits):.0%} of its bits "
+                        f"differed, so {EXPLANATIONS['not reciprocal']}"
+                    )
+                pool.ledger = pool_ledger(
+                    bits,
+                    _entropy(pool.shares.values()),
+                    pool.oracle.disclosed_bits,
+                    body.corrected_bits,
+                    self._settings,
+                )
                 yield from self._confirm(pool, pool.ledger)
             case messages.Verdict() if pool.ledger:
                 self._pool = None
@@ -100,13 +118,9 @@ class PoolLeader:
             case _:
                 raise PeerError("unexpected message")
 
-    def _ledger(self, shares: dict[int, Share], disclosed_bits: int) -> Ledger:
-        return Ledger.draw_up(
-            sum(len(share.bits) for share in shares.values()),
-            sum(share.entropy_bits for share in shares.values()),
-            disclosed_bits,
-            self._security.level_bits,
-        )
+    def _has_hope(self, shares: dict[int, Share]) -> bool:
+        size, entropy = len(_joined(shares.values())), _entropy(shares.values())
+        return Ledger.draw_up(size, entropy, size, 0, self._security.level_bits).keys > 0
 
     def _confirm(self, pool: _OfferedPool, ledger: Ledger) -> Outputs:
         seed = self._randomness.bits(seed_length(ledger))
@@ -124,7 +138,7 @@ class PoolFollower:
         self._level_bits = settings.security.level_bits
         # A shared bit is wrong if either link's bit was.
         self._error_rate = 2 * settings.protocol.mismatch
-        self._pool_id = 0
+        self._pool_id, self._entropy_bits = 0, 0.0
         self._corrector: Corrector | None = None
         self._asking = False
 
@@ -149,7 +163,7 @@ class PoolFollower:
         yield self._state.commit()
         yield self._channel.send(messages.PoolAccept(list(shares)))
         if shares:
-            self._pool_id = offer.pool
+            self._pool_id, self._entropy_bits = offer.pool, _entropy(shares.values())
             self._corrector = Corrector(_joined(shares.values()), offer.pool, self._error_rate)
             yield from self._ask(self._corrector)
 
@@ -164,7 +178,8 @@ class PoolFollower:
     def _judge(self, corrector: Corrector, confirm: messages.Confirm) -> Outputs:
         size, ledger = len(corrector.bits), confirm.ledger
         disclosed = corrector.disclosed_bits + corrector.corrected_bits
-        if ledger != Ledger.draw_up(size, max(ledger.entropy_bits, 0), disclosed, self._level_bits):
+        modelled, tested = self._entropy_bits, ledger.tested_bits
+        if ledger != Ledger.draw_up(size, modelled, tested, disclosed, self._level_bits):
             raise PeerError("ledger that does not fit the pool")
         tag, keys = amplify(corrector.bits, unpack(confirm.hash_seed, seed_length(ledger)), ledger)
         match = hmac.compare_digest(tag, confirm.tag)

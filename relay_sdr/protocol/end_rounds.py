@@ -4,6 +4,8 @@ from collections import deque
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import PeerError
+from relay_sdr.keying.bits import NO_BITS
+from relay_sdr.keying.pads import KeyBits
 from relay_sdr.phy.coding import max_payload_bits
 from relay_sdr.protocol.machine import Channel, Outputs
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
@@ -37,13 +39,21 @@ class EndRounds:
         self._last_frame = plan.frame
         if header:
             self._broadcasts.append((plan.frame, header))
+            self._distrust_before(header.first_trusted_round)
         yield FrameOrder(
             session=self._state.progress.session,
             frame=plan.frame,
             beta=plan.beta or 0.0,
             broadcast_beta=header.beta if header else 0.0,
             expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
+            decorrelate=plan.decorrelate,
         )
+
+    def _distrust_before(self, number: int) -> None:
+        if number > self._state.progress.first_trusted_round:
+            self._state.progress.first_trusted_round = number
+            for doubted in [earlier for earlier in self._state.shares if earlier < number]:
+                del self._state.shares[doubted]
 
     def take_key(self, key: PairwiseKey) -> None:
         self._keys[key.frame] = key.bits
@@ -54,7 +64,8 @@ class EndRounds:
     def take_outcome(self, outcome: Outcome) -> None:
         """After an outage the other node has bits too, and both drop the round."""
         share = self._awaiting_outcome.pop(outcome.round, None)
-        if outcome.delivered and share and share.bits:
+        trusted = outcome.round >= self._state.progress.first_trusted_round
+        if outcome.delivered and trusted and share and share.bits:
             self._state.shares[outcome.round] = share
 
     def settle(self) -> Outputs:
@@ -81,7 +92,7 @@ class EndRounds:
         if not receiving:
             return key[: header.xor_bits]
         # The pad went out on the air, so the buffer advances whether or not it was decoded.
-        pad = self._pads.spend(header.round, header.message_key_bits, key)
+        pad, _ = self._pads.spend(header.round, header.message_key_bits, KeyBits(key, NO_BITS))
         if (len(pad), len(self._pads.buffer)) != (header.xor_bits, header.buffer_bits):
             raise PeerError("broadcast header that does not fit this node's buffer")
         ciphertext = self._ciphertexts.pop(frame, pad[:0])

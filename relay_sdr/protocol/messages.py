@@ -66,6 +66,9 @@ class Header(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     buffer_bits: Count
     """The receiver's buffer after this round."""
     entropy_bits: Annotated[float, Meta(ge=0, le=1e6)]
+    """A lower bound on the collision entropy of the `xor_bits` that the round delivers."""
+    first_trusted_round: Count = 0
+    """A health test has cast doubt on earlier rounds, so what is left of them gives no key."""
 
 
 class Plan(Body, frozen=True):
@@ -74,6 +77,7 @@ class Plan(Body, frozen=True):
     frame: Count
     beta: Beta | None
     broadcast: Header | None
+    decorrelate: bool = False
 
 
 class Pilots(Body, frozen=True):

@@ -5,8 +5,7 @@ from collections.abc import MutableMapping
 
 import numpy as np
 
-from relay_sdr.arrays import Bits
-from relay_sdr.keying.pads import PadBuffer, Segment, XorLengths, xor_lengths
+from relay_sdr.keying.pads import KeyBits, PadBuffer, Segment, XorLengths, xor_lengths
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings.schema import ProtocolSettings
 
@@ -26,14 +25,16 @@ class PadSupply:
             available = len(self.buffer)
         return xor_lengths(message_bits, pad_key_bits, available)
 
-    def spend(self, round_number: int, message_bits: int, pad_key: Bits) -> Bits:
+    def spend(self, round_number: int, message_bits: int, pad_key: KeyBits) -> KeyBits:
         """The pad, N_XOR bits long. The buffer lends a shortfall, or gains what is spare."""
-        lengths = self.lengths(round_number, message_bits, len(pad_key))
+        lengths = self.lengths(round_number, message_bits, len(pad_key.bits))
         if self._protocol.scheme == "optimal":
-            borrowed = Randomness(round_number, "pre-shared pad").bits(lengths.borrowed)
+            shared = Randomness(round_number, "pre-shared pad").bits(lengths.borrowed)
+            borrowed = KeyBits(shared, np.zeros_like(shared))
         else:
             borrowed = self.buffer.pop(lengths.borrowed)
         if self._protocol.scheme == "buffer":
-            spare = pad_key[lengths.sent :]
-            self.buffer.push(round_number, Segment(lengths.sent, spare.tobytes()))
-        return np.concatenate([pad_key[: lengths.sent], borrowed])
+            bits, exposure = (part[lengths.sent :].tobytes() for part in pad_key)
+            self.buffer.push(round_number, Segment(lengths.sent, bits, exposure))
+        parts = zip(pad_key, borrowed, strict=True)
+        return KeyBits(*(np.concatenate([own[: lengths.sent], lent]) for own, lent in parts))

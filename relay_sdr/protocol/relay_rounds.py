@@ -4,6 +4,7 @@ Frames are self-clocked: each round that is XORed frees one new frame, which car
 broadcast and the probes of a later round. So `rounds_ahead` rounds are always in flight.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,6 +14,8 @@ import msgspec
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import NO_BITS
+from relay_sdr.keying.exposure import entropy_left
+from relay_sdr.keying.pads import KeyBits
 from relay_sdr.protocol.machine import Channel, Outputs
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.padding import PadSupply
@@ -34,6 +37,7 @@ class _Frame(NamedTuple):
     beta: float | None
     header: Header | None = None
     ciphertext: Bits = NO_BITS
+    decorrelate: bool = False
 
 
 class _Probing(NamedTuple):
@@ -102,7 +106,7 @@ class RelayRounds:
         """Give the ready frames their air time, unless the end nodes have fallen behind."""
         announced = len(self._deliveries) - sum(frame.header is not None for frame in self._ready)
         while self._ready and announced <= 2 * self._settings.protocol.rounds_ahead:
-            beta, header, ciphertext = self._ready.popleft()
+            beta, header, ciphertext, decorrelate = self._ready.popleft()
             if earliest_frame > self._next_frame:
                 yield Counted("frames left idle", earliest_frame - self._next_frame)
             frame = max(self._next_frame, earliest_frame)
@@ -111,7 +115,7 @@ class RelayRounds:
             if beta is not None:
                 self._probing[frame] = _Probing(beta, {})
             for end in ENDS:
-                yield self._channels[end].send(Plan(frame, beta, header))
+                yield self._channels[end].send(Plan(frame, beta, header, decorrelate))
             yield FrameOrder(
                 session=self._state.progress.session,
                 frame=frame,
@@ -119,6 +123,7 @@ class RelayRounds:
                 ciphertext=ciphertext,
                 broadcast_beta=header.beta if header else 0.0,
                 receiver=header.receiver if header else "b",
+                decorrelate=decorrelate,
             )
 
     def abandon(self) -> Outputs:
@@ -131,24 +136,34 @@ class RelayRounds:
         for key in keys.values():
             self._steering.observe(key.link, key.los, key.snr_db, key.probes)
         receiver = self._steering.choose_receiver()
-        message, pad_key = keys[other_end(receiver)].bits, keys[receiver].bits
-        pad = self._pads[receiver].spend(number, len(message), pad_key)
+        message, pad_key = keys[other_end(receiver)], keys[receiver]
+        decorrelate = any(key.correlated for key in keys.values())
+        if any(key.doubted for key in keys.values()):
+            self._state.progress.first_trusted_round = number + 1
+            for pads in self._pads.values():
+                pads.buffer.distrust()
+        pad, pad_exposure = self._pads[receiver].spend(
+            number, len(message.bits), KeyBits(pad_key.bits, pad_key.exposure)
+        )
+        entropy = entropy_left(message.exposure[: len(pad)], pad_exposure)
         self._state.progress.next_round += 1
         header = Header(
             round=number,
             probed_frame=frame,
             receiver=receiver,
             beta=probing.beta,
-            message_key_bits=len(message),
-            pad_key_bits=len(pad_key),
+            message_key_bits=len(message.bits),
+            pad_key_bits=len(pad_key.bits),
             xor_bits=len(pad),
             buffer_bits=len(self._pads[receiver].buffer),
-            entropy_bits=float(len(pad)),
+            entropy_bits=math.floor(10 * entropy) / 10,
+            first_trusted_round=self._state.progress.first_trusted_round,
         )
         self._state.record(report := _report(header, keys))
         yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.
         self._deliveries[number] = _Delivery(report, {})
-        self._ready.append(_Frame(self._next_beta(), header, message[: len(pad)] ^ pad))
+        ciphertext = message.bits[: len(pad)] ^ pad
+        self._ready.append(_Frame(self._next_beta(), header, ciphertext, decorrelate))
         yield from map(Notice, self._steering.take_notices())
         if not self._probing and all(ready.beta is None for ready in self._ready):
             self._ready.extend([_Frame(None)] * _CLOSING_FRAMES)
@@ -172,7 +187,7 @@ def _report(header: Header, keys: Mapping[End, PairwiseKey]) -> RoundReport:
         delivered=0,
         receiver=header.receiver,
         frame=header.probed_frame,
-        entropy_bits=round(header.entropy_bits, 1),
+        entropy_bits=header.entropy_bits,
         los_a=round(keys["a"].los, 3),
         los_b=round(keys["b"].los, 3),
         snr_a_db=round(keys["a"].snr_db, 2),

@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import msgspec
 
+from relay_sdr.keying.health import Ailment
 from relay_sdr.keying.ledger import Ledger
 from relay_sdr.roles import End
 
@@ -61,6 +62,13 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     """At the relay. 1 if both ends keep the same samples as often as they should; 0 by chance."""
 
 
+class Unhealthy(_Report, frozen=True):
+    """A health test kept one round of this link from giving key bits."""
+
+    link: End
+    ailment: Ailment
+
+
 class Counted(_Report, frozen=True):
     """Something went wrong that the run survives."""
 
@@ -77,4 +85,4 @@ class Finished(_Report, frozen=True):
     bad_input: bool = False
 
 
-Report: TypeAlias = RoundReport | PoolReport | LinkReport | Counted | Notice | Finished
+Report: TypeAlias = RoundReport | PoolReport | LinkReport | Unhealthy | Counted | Notice | Finished

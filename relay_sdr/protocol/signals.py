@@ -8,6 +8,10 @@ from relay_sdr.arrays import Bits, Complexes
 from relay_sdr.roles import End
 
 
+def _no_bits() -> Bits:
+    return np.zeros(0, np.uint8)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FrameSignal:
     session: int
@@ -18,7 +22,7 @@ class FrameSignal:
 class FrameOrder(FrameSignal):
     """What to send and to listen for in one frame."""
 
-    ciphertext: Bits = field(repr=False, default_factory=lambda: np.zeros(0, np.uint8))
+    ciphertext: Bits = field(repr=False, default_factory=_no_bits)
     """The relay's broadcast."""
     beta: float = 0.0
     """0 if the frame has no probes."""
@@ -56,18 +60,29 @@ class LinkSignal(FrameSignal):
     los: float = 0.0
     snr_db: float = 0.0
     probes: float = 0.0
-    """How many probes `los` and `snr_db` rest on."""
+    """How many independent probes `los` and `snr_db` rest on."""
+    correlated: bool = False
+    """Whether the link's blocks depend on each other enough to need decorrelating."""
+    doubted: bool = False
+    """Whether a health test failed that may have been slow to notice."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decisions(LinkSignal):
     values: Bits = field(repr=False)
-    """2L values: 0, 1, or 2 for a sample that is not to be used."""
+    """One for each sample: 0, 1, or 2 if it is not to be used."""
+    exposure: Bits = field(repr=False, default_factory=_no_bits)
+    """At the relay: what an eavesdropper knows of each. Without it, a bit counts as known."""
+    expected_agreement: float = 0.0
+    """At the relay: P(the other end keeps a sample | this end does)."""
+    chance_agreement: float = 0.0
+    """The same, if the other end saw another channel."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairwiseKey(LinkSignal):
     bits: Bits = field(repr=False)
+    exposure: Bits = field(repr=False, default_factory=_no_bits)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,7 @@ class Progress(msgspec.Struct):
     session: int = 0
     next_round: int = 1
     confirmed_pool: int = 0
+    first_trusted_round: int = 0
 
 
 @dataclass(frozen=True)

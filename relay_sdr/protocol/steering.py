@@ -16,6 +16,7 @@ _LEAD_ERRORS = 3.0
 # Slow fading errs by more than that, so the lead must also last: for this many rounds, or for
 # most of a younger run.
 _LEAD_ROUNDS = 20
+_SQUARED_LOS_ERROR = 2.5  # times 1/sqrt(probes)
 
 
 class _Link(NamedTuple):
@@ -36,6 +37,7 @@ class Steering:
     def __init__(self, settings: Settings) -> None:
         self._protocol = protocol = settings.protocol
         self._table = table_for(protocol) if protocol.beta == "auto" else None
+        self._leads = _leads_in_magnitudes if settings.sync.mode == "free" else _leads
         self._links: dict[End, _Link] = {}
         self._rounds = self._rounds_behind = 0
         self._warned: set[str] = set()
@@ -52,7 +54,7 @@ class Steering:
         if self._protocol.receiver != "auto" or len(self._links) < 2:
             return self.receiver
         rival = other_end(self.receiver)
-        behind = _leads(self._links[rival], self._links[self.receiver])
+        behind = self._leads(self._links[rival], self._links[self.receiver])
         self._rounds += 1
         self._rounds_behind = self._rounds_behind + 1 if behind else 0
         if self._rounds_behind >= _LEAD_ROUNDS or 2 * self._rounds_behind > self._rounds:
@@ -82,3 +84,9 @@ class Steering:
 def _leads(one: _Link, other: _Link) -> bool:
     lead = one.los - other.los - _LEAST_LEAD
     return lead > 0 and lead > _LEAD_ERRORS * math.hypot(one.los_error, other.los_error)
+
+
+def _leads_in_magnitudes(one: _Link, other: _Link) -> bool:
+    """Magnitudes give the share's square, so they say little about a small share."""
+    error = _SQUARED_LOS_ERROR * math.sqrt(1 / one.probes + 1 / other.probes)
+    return one.los**2 - other.los**2 > _LEAST_LEAD + _LEAD_ERRORS * error

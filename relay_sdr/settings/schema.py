@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from relay_sdr.errors import InputError
-from relay_sdr.settings.base import Section, Seed, doc
+from relay_sdr.settings.base import Section, Seed, Share, doc
 from relay_sdr.settings.radio import RadioSettings
 from relay_sdr.settings.simulation import AirSettings, ChannelSettings, FaultSettings
 
@@ -125,6 +125,13 @@ class SecuritySettings(Section, frozen=True):
         Meta(ge=32, le=256),
         doc("s: the confirmation tag has s bits, and the leftover-hash margin 2s."),
     ] = 64
+    assumed_eve_correlation: Annotated[
+        Share,
+        doc(
+            "The correlation with each link that the nodes grant an eavesdropper's channels. "
+            "They cannot measure it."
+        ),
+    ] = 0.0
 
 
 class ControlSettings(Section, frozen=True):

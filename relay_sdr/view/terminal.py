@@ -12,6 +12,7 @@ from relay_sdr.experiment.tally import Tally
 from relay_sdr.protocol.reports import Notice
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
+from relay_sdr.view.ledger import ledger_lines
 
 if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
     from relay_sdr.experiment.launcher import Observer
@@ -96,6 +97,15 @@ def print_node_summary(summary: dict[str, Any]) -> None:
         console.print(f"NOT SECRET: {'; '.join(summary['not_secret'])}.", style="yellow")
 
 
+def ledger_table(summary: dict[str, Any]) -> Table:
+    pools = f"{summary['pools']:,} pool{'s' * (summary['pools'] != 1)}"
+    table = Table(f"Ledger of {pools}", "Bits", box=box.SIMPLE_HEAD, pad_edge=False)
+    table.columns[1].justify = "right"
+    for label, bits in ledger_lines(summary["ledger"], summary["secret_bits"]):
+        table.add_row(label, f"{bits:,}".replace("-", "−"))
+    return table
+
+
 def print_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
     bound = " (a bound: its pad is endless and pre-shared)" if summary["is_bound"] else ""
@@ -110,6 +120,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         values = (summary[key], summary["theory"].get(key))
         table.add_row(label, *("-" if value is None else format(value, style) for value in values))
     console.print(table)
+    if summary["pools"]:
+        console.print(ledger_table(summary))
     for fault, count in summary["faults"].items():
         console.print(f"{fault}: {count:,}", style="yellow")
     if summary["keys"]:

@@ -8,9 +8,11 @@ import pytest
 
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.engine import probing, simulate
-from relay_sdr.keying.quantizer import TwoLevelQuantizer
+from relay_sdr.keying.features import LinkObserver
+from relay_sdr.keying.quantizer import cross_levels
 from relay_sdr.keying.tracking import LinkTracker
 from relay_sdr.settings import load_settings
+from relay_sdr.theory import guard_band
 from tests.support.equations import check_rounds
 
 YIELD = "delivered_bits_per_round"
@@ -56,12 +58,13 @@ def test_a_batch_gets_the_decisions_that_a_node_would_make(rng):
     betas = rng.uniform(0.4, 0.9, 80)
     fading = probing.Fading.draw(rng, los, snr_db, 100)
     hearing = probing.Hearing(rng, fading, LinkTracker())
-    node, expected = TwoLevelQuantizer(1e-3), []
+    node, expected = LinkObserver(100), []
     for index, beta in enumerate(betas):
         noise = 3 / (beta * 10 ** (snr_db[index] / 10))
         gains = np.sqrt(los[index] / 2) * (1 + 1j) + np.sqrt(1 - los[index]) * fading.scatter[index]
         estimates = gains + np.sqrt(noise) * hearing._noise[index]
-        expected.append(node.quantize(estimates, noise * hearing.noise_error[index], beta))
+        features = node.observe(estimates, noise * hearing.noise_error[index], beta)
+        expected.append(cross_levels(features.samples, guard_band(features.correlation, 1e-3)))
         assert hearing.track(beta).los == pytest.approx(node.statistics.los, abs=1e-5)
     assert np.array_equal(hearing.quantize(betas, 1e-3), expected)
 

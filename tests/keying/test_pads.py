@@ -32,7 +32,7 @@ def test_the_buffer_is_a_bounded_stack(steps, capacity):
                 buffer.pop(step)
         else:
             kept = len(model) - step
-            assert buffer.pop(step).tobytes() == model[kept:]
+            assert buffer.pop(step).bits.tobytes() == model[kept:]
             model = model[:kept]
         assert len(buffer) == len(model)
 
@@ -41,4 +41,4 @@ def test_peers_keep_what_both_hold():
     buffer = PadBuffer({1: Segment(2, bytes([2, 3, 4, 5])), 4: Segment(0, bytes([9]))}, 100)
     buffer.keep_only([(1, 3, 5), (7, 0, 4)])
     assert buffer.spans() == [(1, 3, 5)]
-    assert np.array_equal(buffer.pop(2), [3, 4])
+    assert np.array_equal(buffer.pop(2).bits, [3, 4])

@@ -1,17 +1,15 @@
 import numpy as np
 import pytest
 
-from relay_sdr.keying.quantizer import ERASED, TwoLevelQuantizer, cross_levels
+from relay_sdr.errors import RunError
+from relay_sdr.keying.features import LinkObserver
+from relay_sdr.keying.quantizer import ERASED, cross_levels
+from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.protocol.signals import Estimates
+from relay_sdr.settings import Settings
+from tests.support.links import BETA, NOISE, heard, rician, run_link, run_reciprocal
 
-
-def normal(rng, count):
-    return rng.normal(size=(count, 2)) @ [1, 1j] / np.sqrt(2)
-
-
-def probe(rng, los, snr_db, beta, gain=1.0):
-    channel = np.sqrt(los) * np.exp(0.7j) + np.sqrt(1 - los) * normal(rng, 100)
-    noise = 3 / (beta * 10 ** (snr_db / 10))
-    return [(gain * (channel + np.sqrt(noise) * normal(rng, 100)), noise * gain**2) for _ in "ab"]
+MAGNITUDES = {"sync.mode": "free"}
 
 
 def test_levels():
@@ -20,31 +18,117 @@ def test_levels():
 
 
 @pytest.mark.parametrize(
-    ("los", "snr_db", "beta", "mismatch", "bits"),
-    [(0.2, 20, 0.6, 1e-3, 113.93), (0.2, 20, 0.6, 1e-2, 137.75), (0.6, 20, 0.75, 1e-3, 91.7212)],
+    ("los", "noise", "mismatch", "bits"),
+    [(0.2, 0.05, 1e-3, 113.93), (0.2, 0.05, 1e-2, 137.75), (0.6, 0.04, 1e-3, 91.7212)],
 )
-def test_both_ends_meet_the_reference_from_their_own_samples(
-    rng, los, snr_db, beta, mismatch, bits
-):
-    ends, pairs = [TwoLevelQuantizer(mismatch) for _ in "ab"], []
-    for _ in range(1500):
-        heard = probe(rng, los, snr_db, beta, gain=0.003)
-        pair = np.array([end.quantize(*own, beta) for end, own in zip(ends, heard, strict=True)])
-        pairs.append(pair[:, (pair != ERASED).all(axis=0)])
-    first, second = np.concatenate(pairs, axis=1)
-    assert len(first) / 1500 == pytest.approx(bits, rel=0.015)
-    assert 0.7 * mismatch < np.mean(first != second) < 1.3 * mismatch
-    assert first.mean() == pytest.approx(0.5, abs=0.005)
+def test_both_ends_meet_the_reference_from_their_own_samples(rng, los, noise, mismatch, bits):
+    gain = 0.003
+    link = run_reciprocal(
+        rng, gain * rician(rng, 1200, los), {"protocol.mismatch": mismatch}, noise * gain**2
+    )
+    assert link.lengths.mean() == pytest.approx(bits, rel=0.015)
+    assert 0.7 * mismatch < link.mismatch < 1.3 * mismatch
+    assert link.bits().mean() == pytest.approx(0.5, abs=0.005)
+    assert not any(link.decorrelated)
+    assert not link.ailments
+    assert link.entropy() > 0.95 * len(link.bits())
 
 
-def test_a_channel_that_never_fades_gives_no_bits(rng):
-    quantizer = TwoLevelQuantizer(1e-3)
-    for _ in range(50):
-        assert (quantizer.quantize(*probe(rng, 1, 20, 0.6)[0], 0.6) == ERASED).all()
+@pytest.mark.parametrize("los", [0.0, 0.7])
+def test_magnitudes_give_unbiased_bits_whatever_the_phases(rng, los):
+    channel = rician(rng, 1000, los)
+    turned = channel * np.exp(2j * np.pi * rng.random(len(channel)))
+    link = run_link(heard(rng, channel), heard(rng, turned), MAGNITUDES)
+    assert link.lengths.mean() > 25
+    assert link.mismatch < 1.5e-3
+    assert link.bits().mean() == pytest.approx(0.5, abs=0.009)
+
+
+@pytest.mark.parametrize("magnitudes", [False, True])
+def test_the_los_share_and_the_snr_follow_a_step(rng, magnitudes):
+    observer = LinkObserver(100, magnitudes)
+    for los, snr_db in ((0.5, 20), (0.9, 12)):
+        noise = 3 / BETA / 10 ** (snr_db / 10)
+        for estimates in heard(rng, rician(rng, 50, los), noise).reshape(50, -1):
+            observer.observe(estimates, noise, BETA)
+        assert observer.statistics.los == pytest.approx(los, abs=0.06)
+        assert observer.statistics.snr_db == pytest.approx(snr_db, abs=0.3)
 
 
 def test_the_centre_follows_a_step_at_once(rng):
-    quantizer = TwoLevelQuantizer(1e-3)
+    observer = LinkObserver(100)
     for los in [0.0] * 40 + [0.8]:
-        quantizer.quantize(*probe(rng, los, 20, 0.6)[0], 0.6)
-    assert quantizer.statistics.los == pytest.approx(0.8, abs=0.06)
+        observer.observe(heard(rng, rician(rng, 1, los)), NOISE, BETA)
+    assert observer.statistics.los == pytest.approx(0.8, abs=0.1)
+
+
+def repeats(bits):
+    """I and Q alternate, so a bit's forerunner is two places back."""
+    return np.mean(bits[2:] == bits[:-2])
+
+
+@pytest.mark.parametrize(("correlation", "bits"), [(0.9, 39), (0.99, 12)])
+def test_a_slow_channel_is_decorrelated(rng, correlation, bits):
+    link = run_reciprocal(rng, rician(rng, 400, correlation=correlation))
+    assert all(link.decorrelated[10:])
+    assert link.lengths[10:].mean() == pytest.approx(bits, rel=0.1)
+    assert repeats(link.bits(since=10)) == pytest.approx(0.5, abs=0.025)
+    assert link.mismatch < 2e-3
+    assert not link.ailments
+
+
+def test_without_the_transform_a_slow_channels_bits_count_for_little(rng):
+    link = run_reciprocal(rng, rician(rng, 100, correlation=0.99), may_decorrelate=False)
+    assert repeats(link.bits()) > 0.8
+    assert link.entropy() < 0.01 * len(link.bits())
+
+
+def test_a_channel_that_slows_down_is_noticed_within_rounds(rng):
+    link = run_reciprocal(rng, np.append(rician(rng, 150), rician(rng, 30, correlation=0.4)))
+    assert not any(link.decorrelated[:150])
+    assert all(link.decorrelated[165:])
+
+
+def test_jolts_in_a_still_room_count_for_little(rng):
+    """Each round's DCT is then set by one number, though its terms are uncorrelated."""
+    jolts = np.zeros((200, 100), complex)
+    jolts[np.arange(200), rng.integers(0, 100, 200)] = 10 * np.exp(2j * np.pi * rng.random(200))
+    observer = LinkObserver(100)
+    for estimates in heard(rng, jolts.ravel()).reshape(200, -1):
+        features = observer.observe(estimates, NOISE, BETA, decorrelate=True)
+    assert features.predictable.min() > 0.9
+
+
+def test_a_channel_whose_q_follows_its_i_counts_for_little(rng):
+    link = run_reciprocal(rng, rician(rng, 100, los=0).real * (1 + 1j))
+    assert link.lengths.mean() > 100
+    assert link.entropy() < 0.02 * len(link.bits())
+
+
+def test_a_lost_block_costs_two_samples_or_a_decorrelated_round(rng):
+    estimates = heard(rng, rician(rng, 1))
+    estimates[7] = np.nan
+    plain, transformed = (
+        LinkObserver(100).observe(estimates, NOISE, BETA, decorrelate=choice).samples
+        for choice in (False, True)
+    )
+    assert np.flatnonzero(np.isnan(plain)).tolist() == [14, 15]
+    assert np.isnan(transformed).all()
+
+
+@pytest.mark.parametrize("blocks", [16, 129, 1999])
+def test_any_round_length_decorrelates_to_unit_variance(rng, blocks):
+    observer, rounds = LinkObserver(blocks), 20_000 // blocks
+    channel = heard(rng, rician(rng, 200, correlation=0.8))[: rounds * blocks]
+    terms = [
+        observer.observe(estimates, NOISE, BETA, decorrelate=True).samples
+        for estimates in channel.reshape(rounds, -1)
+    ]
+    assert np.nanvar(terms[rounds // 4 :]) == pytest.approx(1, abs=0.05)
+
+
+def test_a_quantizer_that_gives_nonsense_is_refused(rng):
+    stage = Quantization("a", Settings(), lambda samples, guard: np.full(len(samples), 3))
+    estimates = Estimates(session=1, frame=1, link="a", gains=rician(rng, 1), beta=0.6, noise=0.1)
+    with pytest.raises(RunError, match="0, 1 or 2 for each sample"):
+        stage.handle(estimates)

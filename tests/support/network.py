@@ -178,7 +178,9 @@ class Network:
 
     def _decisions(self, link, values, when):
         los = self._los(link, when["frame"])
-        return signals.Decisions(link=link, values=values, los=los, snr_db=20, probes=3200, **when)
+        return signals.Decisions(
+            link=link, values=values, exposure=0 * values, los=los, snr_db=20, probes=3200, **when
+        )
 
     def _audit_pad(self, order):
         """Works the pad out from the ciphertext, and names each bit by its round and place."""

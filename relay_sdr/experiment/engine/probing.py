@@ -76,7 +76,7 @@ class Hearing:
         return link
 
     def quantize(self, betas: Reals, mismatch: float) -> Bits:
-        """Two decisions for each block, as `TwoLevelQuantizer` makes them."""
+        """Two decisions for each block, as a node's quantizer makes them."""
         fading, links = self._fading, self._tracked
         scatter = np.array([link.scatter for link in links])
         variance = scatter + 3 * np.array([link.unit_noise for link in links]) / betas

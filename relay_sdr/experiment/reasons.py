@@ -1,0 +1,48 @@
+"""Why a run gave no key."""
+
+from relay_sdr.experiment.tally import Tally
+from relay_sdr.keying.health import EXPLANATIONS, too_many_errors
+from relay_sdr.keying.ledger import KEY_BITS
+from relay_sdr.protocol.reports import RoundReport
+from relay_sdr.roles import ENDS
+from relay_sdr.settings import Settings
+
+
+def why_no_key(settings: Settings, tally: Tally) -> str:
+    last, sums = tally.last_round, tally.sums
+    if last is None:
+        return "the run ended before its first round"
+    for (link, ailment), rounds in tally.ailments.most_common(1):
+        if rounds > tally.rounds / 10:
+            return f"on link {link.upper()}, {EXPLANATIONS[ailment]}"
+    if sums["n_xor"] < tally.rounds:
+        return _why_no_bits(settings, tally, last)
+    if sums["outages"] > 0.9 * sums["broadcasts"]:
+        return "the broadcasts did not decode: raise the SNR or lower protocol.beta"
+    if sums["pools_failed"]:
+        return "A and B still differed after reconciliation: lower protocol.mismatch"
+    ledger = tally.figures()["ledger"]
+    if too_many_errors(sums["corrected_bits"], ledger["pool_bits"], settings.protocol.mismatch):
+        return f"too many shared bits differed: {EXPLANATIONS['not reciprocal']}"
+    if sums["pools"]:
+        return (
+            f"the ledger does not allow one. Of {ledger['pool_bits']:,} pooled bits, only "
+            f"{ledger['entropy_bits']:,} are surely unknown to an eavesdropper, and the charges "
+            "take those"
+        )
+    return (
+        f"{sums['delivered_bits']:,} bits were delivered, with {sums['delivered_entropy']:,} bits "
+        f"of entropy. One key needs over {KEY_BITS + 4 * settings.security.level_bits} besides "
+        "what reconciliation discloses: run more rounds"
+    )
+
+
+def _why_no_bits(settings: Settings, tally: Tally, last: RoundReport) -> str:
+    weakest = min(ENDS, key=lambda link: tally.sums[f"n_{link}r"])
+    los, snr_db = getattr(last, f"los_{weakest}"), getattr(last, f"snr_{weakest}_db")
+    if snr_db > 0 and los > 0.8:
+        return f"on link {weakest.upper()}, {EXPLANATIONS['static']} (LOS share {los:.2f})"
+    return (
+        f"the SNR on link {weakest.upper()} is too low: its probes are mostly noise, and no "
+        f"guard band keeps the mismatch under {settings.protocol.mismatch:g}"
+    )

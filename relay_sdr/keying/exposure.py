@@ -1,0 +1,50 @@
+"""What an eavesdropper knows of each key bit, and the entropy that is left.
+
+A bit's exposure is √(1 − Z²), in 255ths and rounded up, where Z is the Bhattacharyya coefficient
+of her view of it. Z is 1 if she knows nothing, and two independent views multiply their Zs.
+docs/security.md derives the rest.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from relay_sdr.arrays import Bits, Reals
+
+FULLY_EXPOSED = 255
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+_NODES, _WEIGHTS = _NODES[20:], 2 * _WEIGHTS[20:] / _WEIGHTS.sum()  # The integrand is even.
+_ALMOST_ONE = 1 - 1e-9
+
+
+def combined_knowledge(*shares: ArrayLike) -> Reals:
+    """The share of a sample's variance that independent clues explain together."""
+    limited = [np.minimum(share, _ALMOST_ONE) for share in shares]
+    odds = sum(share / (1 - share) for share in limited)
+    return np.asarray(odds / (1 + odds))
+
+
+def exposure_of(known: Reals, kept: Reals, imbalance: float = 0.0) -> Bits:
+    """Of the sign of a normal sample, which is among the share `kept` that are largest.
+
+    She can predict the share `known` of its variance. `imbalance` is P(1) − P(0).
+    """
+    kept = np.clip(kept, 1e-12, 1)[..., np.newaxis]
+    known = np.minimum(known, _ALMOST_ONE)[..., np.newaxis]
+    guard, guess, doubt = -special.ndtri(kept / 2), np.sqrt(known) * _NODES, np.sqrt(1 - known)
+    above, below = special.ndtr((guess - guard) / doubt), special.ndtr((-guess - guard) / doubt)
+    overlap = np.minimum((2 * np.sqrt(above * below) / kept) @ _WEIGHTS, 1.0)
+    advantage = np.sqrt(1 - overlap**2 * (1 - imbalance**2))
+    return np.asarray(np.ceil(FULLY_EXPOSED * advantage), np.uint8)
+
+
+def entropy_left(*views: Bits) -> float:
+    """A lower bound on the collision entropy of some bits, given each view of them.
+
+    A message and its pad are two views of the message, once their XOR is public. A bit that
+    some view says nothing about counts as known.
+    """
+    count = min(len(view) for view in views)
+    overlaps = np.prod([1 - (view[:count] / FULLY_EXPOSED) ** 2 for view in views], axis=0)
+    return float(count - np.log2(2 - overlaps).sum())

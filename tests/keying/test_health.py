@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from relay_sdr.phy.fading import LinkFading
+from relay_sdr.protocol.reports import LinkReport, Notice
+from relay_sdr.randomness import Randomness
+from relay_sdr.settings.simulation import ChannelSettings
+from tests.support.links import heard, rician, run_link, run_reciprocal
+
+ROUNDS = 200
+TIME = np.arange(100 * ROUNDS)
+
+
+def assert_stopped(link, ailment, within):
+    assert link.ailments.most_common(1)[0][0] == ailment
+    assert not link.lengths[within:].any()
+    assert 1 <= sum(isinstance(report, Notice) for report in link.reports) <= 4
+
+
+@pytest.mark.parametrize("mode", ["ideal", "free"])
+def test_a_static_channel(rng, mode):
+    link = run_reciprocal(rng, rician(rng, 60, los=1), {"sync.mode": mode})
+    assert_stopped(link, "static", within=0)
+
+
+def test_a_phase_that_wanders_alone_is_static(rng):
+    channel = np.exp(1j * np.cumsum(0.3 * rng.normal(size=6000)))
+    assert_stopped(run_reciprocal(rng, channel), "static", within=2)
+
+
+@pytest.mark.parametrize("stuck_at", [np.zeros(100), np.ones(100), np.exp(1j * np.arange(100))])
+def test_a_stuck_receiver(rng, stuck_at):
+    channel = rician(rng, 40)
+    readings = np.append(heard(rng, channel)[:1000], np.tile(stuck_at, 30))
+    link = run_link(heard(rng, channel), readings)
+    assert link.lengths[:10].all()
+    assert_stopped(link, "stuck", within=11)
+
+
+def test_a_clipping_receiver(rng):
+    assert_stopped(run_reciprocal(rng, rician(rng, 10), clipped=0.3), "clipped", within=0)
+
+
+def test_lost_reciprocity_stops_the_link_until_it_returns(rng):
+    channel = rician(rng, 120)
+    other = np.concatenate([channel[:4000], rician(rng, 40), channel[8000:]])
+    link = run_link(heard(rng, channel), heard(rng, other))
+    assert set(link.ailments) == {"not reciprocal"}
+    assert not link.lengths[58:80].any()
+    assert all(key.doubted for key in link.keys["relay"][58:80])
+    assert link.lengths[:40].all()
+    assert link.lengths[98:].all()
+    shown = [r.reciprocity for r in link.reports if isinstance(r, LinkReport) and r.reciprocity]
+    assert (shown[1], min(shown), shown[-1]) == pytest.approx((1, 0, 1), abs=0.3)
+
+
+PATTERNS = {
+    "a fan": lambda rng: rician(rng, ROUNDS) + 0.5 * np.cos(2 * np.pi * TIME / 43.7),
+    "a fan in a still room": lambda rng: 1 + 0.6 * (TIME % 61 < 9),
+    "someone pacing": lambda rng: rician(rng, ROUNDS) * np.where(TIME % 1500 < 500, 0.3, 1),
+    "pacing in a slow channel": lambda rng: (
+        rician(rng, ROUNDS, 0.8, 0.9) * np.where(TIME % 1000 < 300, 0.3, 1)
+    ),
+    "an intricate loop": lambda rng: np.resize(rician(rng, 5)[:437], len(TIME)),
+}
+
+
+@pytest.mark.parametrize("name", PATTERNS)
+def test_a_periodic_pattern(rng, name):
+    link = run_reciprocal(rng, PATTERNS[name](rng))
+    assert_stopped(link, "periodic", within=140)
+    assert link.keys["relay"][-1].doubted
+
+
+@pytest.mark.parametrize(
+    "channel", [{"correlation": 0.999}, {"doppler_hz": 5}, {"doppler_hz": 40}], ids=str
+)
+def test_honest_slow_fading_passes(rng, channel):
+    fading = LinkFading(ChannelSettings(**channel), 1e6, 1000, Randomness(1, "test"))
+    link = run_reciprocal(rng, fading.gains(1000.0 * np.arange(30_000), los=0.2)[:, 0])
+    assert set(link.ailments) <= {"static"}
+    assert link.ailments["static"] < 30
