@@ -1,6 +1,7 @@
 """One received frame in; each link's channel gains and the broadcast's samples out."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from relay_sdr.arrays import Complexes
 from relay_sdr.phy.alignment import Alignment
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.phy.probes import Probe, probe_frequency
-from relay_sdr.protocol.machine import Outputs
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
 from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
 from relay_sdr.roles import End, Role, links_of
@@ -45,7 +45,7 @@ class LinkReceiver:
     def align(self, frame: Complexes) -> None:
         self.heard_beacon = self._layout.has_beacons and self.alignment.update(frame)
 
-    def analyse(self, order: FrameOrder, frame: Complexes) -> Outputs:
+    def analyse(self, order: FrameOrder, frame: Complexes) -> Iterator[object]:
         """`frame` is NaN where nothing was received."""
         if order.beta:
             yield from self._estimate(order, frame)
@@ -58,7 +58,7 @@ class LinkReceiver:
                 expected_bits=order.expected_bits,
             )
 
-    def _estimate(self, order: FrameOrder, frame: Complexes) -> Outputs:
+    def _estimate(self, order: FrameOrder, frame: Complexes) -> Iterator[object]:
         windows = self.alignment.probe_windows(frame, self._starts, self._probe.frequency)
         gains, noise = self._probe.estimate(windows, order.beta)
         if noise > 0:
