@@ -43,7 +43,7 @@ class _Node:
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
         self.screening = Screening(role, settings)
-        self.quantization = Quantization(settings)
+        self.quantization = Quantization(role, settings)
         self.consensus = Consensus(role)
         self.decoding = Decoding(settings)
 
