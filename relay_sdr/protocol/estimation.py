@@ -8,23 +8,12 @@ import numpy as np
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.alignment import Alignment
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.phy.levels import clipped_share, dbfs
 from relay_sdr.phy.probes import Probe, probe_frequency
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
 from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
-
-_CLIPPING_LEVEL = 0.98  # of full scale
-
-
-def clipped_share(windows: Complexes) -> float:
-    """The share of the rows that reach full scale."""
-    peaks = np.abs(windows.view(np.float32)).max(axis=1)
-    return np.count_nonzero(peaks >= _CLIPPING_LEVEL) / len(peaks)
-
-
-def dbfs(power: float) -> float:
-    return round(10 * math.log10(max(power, 1e-20)), 1)
 
 
 class LinkReceiver:

@@ -9,7 +9,7 @@ import numpy as np
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.beacon import FRAME_NUMBERS, find_beacon, read_frame_number
 from relay_sdr.phy.frame import BEACON_CHIRPS, CHIRP_SAMPLES, FrameLayout
-from relay_sdr.protocol.estimation import clipped_share, dbfs
+from relay_sdr.phy.levels import clipped_share, dbfs
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.signals import Samples
 from relay_sdr.roles import End
