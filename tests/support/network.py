@@ -14,8 +14,9 @@ from relay_sdr.protocol.end import EndMachine
 from relay_sdr.protocol.relay import RelayMachine
 from relay_sdr.protocol.reports import Finished, RoundReport
 from relay_sdr.protocol.state import Commit, NodeState
-from relay_sdr.roles import ENDS, ROLES, other_end
+from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, with_overrides
+from tests.support.pads import PadAuditor, Witness, names_in, stacks_of
 
 SMALL = {
     "run.rounds": 30,
@@ -31,19 +32,17 @@ SMALL = {
 class Node:
     """A process with a disk. A restart keeps the disk alone."""
 
-    def __init__(self, role, settings):
-        self.role, self.settings = role, settings
+    def __init__(self, role, settings, note):
+        self.role, self.settings, self._note = role, settings, note
         self.rows, self.keys = {}, {}
         self.boot()
 
     def boot(self):
         state = NodeState(self.rows)
-        relay = self.role == "relay"
-        self.machine = (
-            RelayMachine(self.settings, state)
-            if relay
-            else EndMachine(self.role, self.settings, state)
-        )
+        if self.role == "relay":
+            self.machine = Witness(RelayMachine(self.settings, state).handle, state, self._note)
+        else:
+            self.machine = EndMachine(self.role, self.settings, state)
         self.consensus = Consensus(self.role)
         self.inbox, self.radio = deque(), deque()
         self.finished, self.booted_at = None, None
@@ -58,28 +57,31 @@ class Node:
             assert key.id not in self.keys, "a key was released twice"
             self.keys[key.id] = key.material
 
+    def stored_pads(self):
+        return NodeState({row: data for row, data in self.rows.items() if "pads" in row[0]})
+
     def buffered(self, link):
-        return _buffered(self.rows, link)
-
-
-def _buffered(rows, link):
-    """The round and place of each bit in a stored buffer, oldest first."""
-    pads = NodeState(rows).pads[link]
-    return [(n, place) for n, part in pads.items() for place in range(part.start, part.stop)]
+        """The round and place of each bit in a stored buffer, oldest first."""
+        return names_in(stacks_of(self.stored_pads())[link])
 
 
 class Network:
-    """`faults` maps "lose", "duplicate", "reorder" and "crash" to a probability for each step."""
+    """`faults` gives the probability of each fault at each chance that it has.
+
+    A message may meet "lose", "duplicate" and "reorder", or bring a "replay" of any earlier one.
+    "delay" lets time pass while work is waiting. "crash" restarts a node between two outputs, and
+    so does setting `crash_at` to a number up to `crash_points`.
+    """
 
     def __init__(self, seed, overrides=None, faults=None, outage=0.1, flip=0.002, los=None):
         self.settings = with_overrides(Settings(), SMALL | (overrides or {}))
         self.faults = Counter(faults or {})
-        self.nodes = {role: Node(role, self.settings) for role in ROLES}
+        self.pads = PadAuditor(borrows=self.settings.protocol.scheme != "optimal")
+        self.nodes = {role: Node(role, self.settings, self.pads.note) for role in ROLES}
         self.rounds, self.reports, self.traffic, self.injected = [], [], [], Counter()
         self._dice, self._fading = random.Random(seed), np.random.default_rng(seed)
         self._outage, self._flip, self._los = outage, flip, los or (lambda link, frame: 0.2)
-        self._frames, self._relay_keys, self._headers = {}, {}, {}
-        self._disk_before, self._pad_keys, self._spent = {}, {}, set()
+        self._frames, self._offered = {}, set()
         self.crash_points, self.crash_at = 0, None
         self._seconds, self._earliest_frame = 0.0, 1
 
@@ -88,27 +90,36 @@ class Network:
         for step in range(max_steps):
             if step == faulty_steps:
                 self.faults.clear()
-            busy = [n for n in self.nodes.values() if (n.inbox or n.radio) and not n.finished]
-            if busy:
-                self._step(self._dice.choice(busy))
-            elif self.nodes["relay"].finished:
+            if not self.step():
                 return self
-            else:
-                self._tick()
         raise AssertionError("the run did not end")
+
+    def step(self):
+        """False once the run has ended."""
+        busy = [n for n in self.nodes.values() if (n.inbox or n.radio) and not n.finished]
+        if busy and not self._happens("delay"):
+            self._step(self._dice.choice(busy))
+        elif self.nodes["relay"].finished and not busy:
+            return False
+        else:
+            self._tick()
+        return True
 
     def _tick(self):
         self._seconds += 0.5
         for node in self.nodes.values():
+            if node.finished == Finished() and not self.nodes["relay"].finished:
+                node.boot()  # The relay crashed while it said goodbye, and needs both again.
             if node.booted_at is None:
                 node.booted_at = self._seconds
             node.radio.append(signals.Tick(self._seconds - node.booted_at))
         self.nodes["relay"].radio.append(signals.RadioTime(self._earliest_frame * 101_000))
 
     def _happens(self, fault):
-        happens = self._dice.random() < self.faults[fault]
-        self.injected[fault] += happens
-        return happens
+        if fault in self.faults and self._dice.random() < self.faults[fault]:
+            self.injected[fault] += 1
+            return True
+        return False
 
     def _step(self, node):
         event = self._dice.choice([queue for queue in (node.inbox, node.radio) if queue]).popleft()
@@ -128,12 +139,10 @@ class Network:
         match output:
             case Commit():
                 node.save(output)
-                self._audit_commit(node)
+                self._audit_keys()
             case messages.Envelope():
                 self._send(output)
             case signals.PairwiseKey():
-                if node.role == "relay":
-                    self._relay_keys[output.session, output.frame, output.link] = output.bits
                 node.radio.append(output)
             case signals.FrameOrder():
                 self._air(node, output)
@@ -146,8 +155,11 @@ class Network:
 
     def _send(self, message):
         self.traffic.append(message)
-        if isinstance(message.body, messages.Plan):
-            self._headers[message.session, message.body.frame] = message.body.broadcast
+        if isinstance(message.body, messages.PoolOffer) and message.sender == "a":
+            self._audit_offer(message.body.rounds)
+        if self._happens("replay"):
+            old = self._dice.choice(self.traffic)
+            self.nodes[old.recipient].inbox.append(old)
         inbox = self.nodes[message.recipient].inbox
         for _ in range(0 if self._happens("lose") else 1 + self._happens("duplicate")):
             place = self._dice.randint(0, len(inbox)) if self._happens("reorder") else len(inbox)
@@ -156,7 +168,7 @@ class Network:
     def _air(self, node, order):
         """A frame is on the air once all three nodes have ordered it."""
         if node.role == "relay" and len(order.ciphertext):
-            self._audit_pad(order)
+            self._audit_ciphertext(order)
         when = {"session": order.session, "frame": order.frame}
         orders = self._frames.setdefault((order.session, order.frame), {})
         orders[node.role] = order
@@ -182,34 +194,20 @@ class Network:
             link=link, values=values, exposure=0 * values, los=los, snr_db=20, probes=3200, **when
         )
 
-    def _audit_pad(self, order):
-        """Works the pad out from the ciphertext, and names each bit by its round and place."""
-        header = self._headers[order.session, order.frame]
-        message, pad_key = (
-            self._relay_keys.pop((order.session, header.probed_frame, link))
-            for link in (other_end(header.receiver), header.receiver)
-        )
-        pad = order.ciphertext ^ message[: len(order.ciphertext)]
-        used = [(header.round, place) for place in range(min(len(pad), len(pad_key)))]
-        if len(used) < len(pad) and self.settings.protocol.scheme != "optimal":
-            stack = _buffered(self._disk_before[header.round], header.receiver)
-            used += stack[len(used) - len(pad) :]
-        self._pad_keys[header.round] = dict(enumerate(pad_key.tolist()))
-        for number, part in (
-            NodeState(self._disk_before[header.round]).pads[header.receiver].items()
-        ):
-            # A round that a crash kept off the air is known from the disk alone.
-            self._pad_keys.setdefault(number, dict(enumerate(part.bits, part.start)))
-        expected = [self._pad_keys[number][place] for number, place in used]
-        assert pad[: len(used)].tolist() == expected, "the pad is not the key and the stack's top"
-        assert self._spent.isdisjoint(used), "a pad bit masks two messages"
-        self._spent.update(used)
-        on_disk = _buffered(self.nodes["relay"].rows, header.receiver)
-        assert self._spent.isdisjoint(on_disk), "a spent pad bit is still on disk"
+    def _audit_ciphertext(self, order):
+        self.pads.note("ciphertext", order.session, order.frame, order.ciphertext.tobytes())
+        self.pads.note("stored", stacks_of(self.nodes["relay"].stored_pads()))
+        self.pads.check()
 
-    def _audit_commit(self, node):
-        if node.role == "relay":
-            progress = NodeState(node.rows).progress
-            self._disk_before[progress.next_round] = dict(node.rows)
+    def _audit_offer(self, rounds):
+        assert self._offered.isdisjoint(rounds), "a round's bits serve in two pools"
+        self._offered.update(rounds)
+
+    def _audit_keys(self):
         at_a, at_b = self.nodes["a"].keys, self.nodes["b"].keys
         assert at_a.items() <= at_b.items(), "A released a key that B does not hold"
+
+    def check_no_key_lost(self):
+        """Once the run has ended."""
+        assert self.nodes["relay"].finished.error is None
+        assert self.nodes["a"].keys == self.nodes["b"].keys, "B confirmed a key that A has lost"

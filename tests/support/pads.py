@@ -1,0 +1,116 @@
+"""An outside check of the one-time pads, from what goes into the relay and what comes out."""
+
+import numpy as np
+
+from relay_sdr.keying.pads import PadBuffer
+from relay_sdr.protocol.messages import Envelope, Plan
+from relay_sdr.protocol.signals import PairwiseKey
+from relay_sdr.protocol.state import NodeState
+from relay_sdr.roles import ENDS, other_end
+
+
+class Witness:
+    """Stands around the relay's machine, and tells `note` what the auditor needs, as plain data."""
+
+    def __init__(self, handle, state, note):
+        self._handle, self._state, self._note = handle, state, note
+        note("stored", self._stacks())
+
+    def handle(self, event):
+        if isinstance(event, PairwiseKey):
+            self._note("key", event.session, event.frame, event.link, event.bits.tobytes())
+            self._note("stacks", self._state.progress.next_round, self._stacks())
+        outputs = self._handle(event)
+        for sent in outputs:
+            if isinstance(sent, Envelope) and isinstance(sent.body, Plan) and sent.body.broadcast:
+                header = sent.body.broadcast
+                about = header.round, header.probed_frame, header.receiver
+                self._note("plan", sent.session, sent.body.frame, *about)
+        return outputs
+
+    def _stacks(self):
+        return stacks_of(self._state)
+
+
+def stacks_of(state):
+    return {
+        link: [(number, part.start, part.bits) for number, part in state.pads[link].items()]
+        for link in ENDS
+    }
+
+
+def names_in(stack):
+    """A bit is named by the round that made it and its place in that round's key."""
+    return [
+        (number, place)
+        for number, start, bits in stack
+        for place in range(start, start + len(bits))
+    ]
+
+
+class PadAuditor:
+    """Works each pad out from its ciphertext, and traces every bit of it to a pairwise key."""
+
+    def __init__(self, borrows=True):
+        self._borrows = borrows
+        self._keys, self._stacks, self._plans, self._pad_keys = {}, {}, {}, {}
+        self.spent = set()
+        self.borrowed_bits = self.reused_bits = self.untraced_pads = self.unerased_bits = 0
+
+    def note(self, kind, *facts):
+        getattr(self, f"_note_{kind}")(*facts)
+
+    def check(self):
+        assert not self.reused_bits, "a pad bit masks two messages"
+        assert not self.untraced_pads, "a pad is not the key and the top of the buffer"
+        assert not self.unerased_bits, "a spent pad bit is still on disk"
+
+    def _note_key(self, session, frame, link, bits):
+        self._keys[session, frame, link] = bits
+
+    def _note_stacks(self, number, stacks):
+        self._stacks[number] = stacks
+
+    def _note_plan(self, session, frame, *about):
+        self._plans[session, frame] = about
+
+    def _note_stored(self, stacks):
+        for stack in stacks.values():
+            self.unerased_bits += len(self.spent.intersection(names_in(stack)))
+
+    def _note_ciphertext(self, session, frame, ciphertext):
+        number, probed_frame, receiver = self._plans[session, frame]
+        message = self._keys[session, probed_frame, other_end(receiver)][: len(ciphertext)]
+        pad = (np.frombuffer(ciphertext, np.uint8) ^ np.frombuffer(message, np.uint8)).tobytes()
+        self._pad_keys[number] = pad_key = self._keys[session, probed_frame, receiver]
+        traced = pad_key[: len(pad)]
+        used = names_in([(number, 0, traced)])
+        if (shortfall := len(pad) - len(traced)) and self._borrows:
+            stack = self._stacks[number][receiver][-shortfall:]
+            used += names_in(stack)[-shortfall:]
+            traced += b"".join(self._original(*segment) for segment in stack)[-shortfall:]
+            self.borrowed_bits += shortfall
+        self.untraced_pads += traced != (pad if self._borrows else pad[: len(traced)])
+        self.reused_bits += len(self.spent.intersection(used))
+        self.spent.update(used)
+
+    def _original(self, number, start, bits):
+        """A round that a crash kept off the air is known from the buffer alone."""
+        key = self._pad_keys.get(number)
+        return bits if key is None else key[start : start + len(bits)]
+
+
+def plant_reuse(patch):
+    """A fault that only a restart brings out: spent bits stay on disk, and are then trusted.
+
+    `patch` works like `setattr`.
+    """
+    honest = NodeState.commit
+
+    def commit(self, released=()):
+        for table in self.pads.values():
+            table._changed &= {max(table._changed, default=0)} & set(table)
+        return honest(self, released)
+
+    patch(NodeState, "commit", commit)
+    patch(PadBuffer, "keep_only", lambda self, spans: None)
