@@ -17,5 +17,7 @@ def measure(rounds: int = 2000) -> Iterator[Figure]:
         yield Figure(f"{done:,} rounds: largest process, MB", result.peak_megabytes)
         yield Figure(f"{done:,} rounds: ms for each round", paces[-1])
     for part, megabytes in sorted(long.megabytes.items()):
-        yield Figure(f"memory, long over short: {part}", megabytes / short.megabytes[part], most=1.15)
+        yield Figure(
+            f"memory, long over short: {part}", megabytes / short.megabytes[part], most=1.15
+        )
     yield Figure("time for each round, long over short", paces[1] / paces[0], most=1.15)

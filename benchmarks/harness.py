@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import psutil
 
 COMMAND = [sys.executable, "-m", "relay_sdr"]
+_WORKER = "relay_sdr.experiment.worker"
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,12 @@ class Run:
     rounds: list[dict[str, str]]
     seconds: float
     """From starting the command to its exit."""
-    peak_megabytes: float
-    """Resident memory of the largest process."""
+    megabytes: dict[str, float]
+    """Each process's largest resident memory."""
+
+    @property
+    def peak_megabytes(self) -> float:
+        return max(self.megabytes.values())
 
     @property
     def secret_bits_per_round(self) -> float:
@@ -52,21 +58,24 @@ def run(scenario: str = "reference", rounds: int = 2000, seed: int = 1, **settin
     overrides = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
     with tempfile.TemporaryDirectory() as folder:
         options = [scenario, f"--rounds={rounds}", f"--seed={seed}", f"--out={folder}", *overrides]
-        began, peak = time.monotonic(), 0
+        began, peaks = time.monotonic(), Counter[str]()
         launcher = psutil.Popen([*COMMAND, "run", *options], stdout=subprocess.DEVNULL)
         while launcher.poll() is None:
-            peak = max(peak, _largest_process(launcher))
+            peaks |= _megabytes(launcher)
             time.sleep(0.2)
         seconds = time.monotonic() - began
         if launcher.returncode:
             raise SystemExit(f"relay-sdr run {' '.join(options)} failed")
         with Path(folder, "rounds.csv").open() as file:
             rows = list(csv.DictReader(file))
-        return Run(json.loads(Path(folder, "summary.json").read_text()), rows, seconds, peak / 1e6)
+        return Run(json.loads(Path(folder, "summary.json").read_text()), rows, seconds, peaks)
 
 
-def _largest_process(launcher: psutil.Process) -> int:
+def _megabytes(launcher: psutil.Process) -> Counter[str]:
     try:
-        return max(process.memory_info().rss for process in (launcher, *launcher.children()))
+        commands = {child: child.cmdline() for child in launcher.children()}
+        parts = {words[-2]: child for child, words in commands.items() if _WORKER in words}
+        parts["launcher"] = launcher
+        return Counter({part: process.memory_info().rss / 1e6 for part, process in parts.items()})
     except psutil.NoSuchProcess:
-        return 0
+        return Counter()

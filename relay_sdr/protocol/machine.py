@@ -7,7 +7,6 @@ from relay_sdr.errors import PeerError
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.messages import Envelope, Message, envelope
 from relay_sdr.protocol.reports import Counted
-from relay_sdr.protocol.timebase import acquisition_frames
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings, flatten
 from relay_sdr.settings.loading import PATH_SETTINGS
@@ -82,8 +81,8 @@ def shared_settings(settings: Settings) -> dict[str, str]:
 
 def seconds_in_flight(settings: Settings) -> float:
     """Air time that passes without a message even when all is well."""
-    frames = 2 * (settings.protocol.rounds_ahead + 2) + acquisition_frames(settings)
-    return frames * FrameLayout.of(settings).frame_seconds
+    frames = 3 * (settings.protocol.rounds_ahead + 2)
+    return frames * FrameLayout.of(settings).frame_seconds + settings.radio.lead_seconds
 
 
 def check_session(theirs: int, ours: int) -> None:
