@@ -20,10 +20,9 @@ _CORRELATIONS = np.tanh(np.linspace(0, 8, 801))
 
 def cross_levels(samples: Reals, guard: float | Reals) -> Bits:
     """1 above the guard band, 0 below it, and ERASED inside it or for NaN."""
-    decisions = np.full(samples.shape, ERASED, np.uint8)
-    decisions[samples > guard] = 1
-    decisions[samples < -np.asarray(guard)] = 0
-    return decisions
+    above, below = samples > guard, samples < -np.asarray(guard)
+    # Arithmetic, since assigning through a random mask is many times slower.
+    return (~(above | below)).view(np.uint8) * np.uint8(ERASED) + above
 
 
 class Account(NamedTuple):
