@@ -43,12 +43,12 @@ def finite_outage(
     for low, high in pairwise(edges):
         half_width = (high - low) / 2
         gain = low + half_width * (_NODES + 1)
-        lost = _error_probability(snr * gain**2, rate, blocks)
+        lost = error_probability(snr * gain**2, rate, blocks)
         outage += (half_width * _WEIGHTS * _rice_density(gain, mean, deviation) * lost).sum(-1)
     return np.minimum(outage, 1.0) * (bits[..., 0] > 0)
 
 
-def _error_probability(snr: Reals, rate: Reals, blocks: Reals) -> Reals:
+def error_probability(snr: Reals, rate: Reals, blocks: Reals | int) -> Reals:
     """For a complex channel of known gain; `rate` is in nats per symbol."""
     dispersion = np.maximum(snr * (snr + 2) / (snr + 1) ** 2, 1e-200)
     return special.ndtr((rate - np.log1p(snr)) * np.sqrt(blocks / dispersion))

@@ -11,7 +11,7 @@ from relay_sdr.phy.fading import rician
 from relay_sdr.phy.modem import PILOTS, equalise_and_decode
 from relay_sdr.radio.simulated.noise import complex_noise
 from relay_sdr.randomness import Randomness
-from relay_sdr.theory import finite_outage
+from relay_sdr.theory.outage import error_probability
 
 
 class Broadcasts(NamedTuple):
@@ -44,8 +44,8 @@ def decode_each(broadcasts: Broadcasts, blocks: int, randomness: Randomness) -> 
 
 def draw_from_formula(broadcasts: Broadcasts, blocks: int, randomness: Randomness) -> Mask:
     """With the finite-blocklength outage of an ideal code and a known channel."""
-    cases = list(zip(*(column.tolist() for column in broadcasts[:4]), strict=True))
-    distinct = {case: index for index, case in enumerate(dict.fromkeys(cases))}
-    los, snr_db, beta, bits = np.array(list(distinct)).T
-    outage = finite_outage(los, snr_db, beta, bits, blocks)[[distinct[case] for case in cases]]
-    return randomness.generator().random(len(cases)) >= outage
+    generator, (los, snr_db, beta, bits, _) = randomness.generator(), broadcasts
+    gains = np.sqrt(los) + np.sqrt(1 - los) * complex_noise(generator, len(bits), 1.0)
+    snr = (1 - beta) * 10 ** (snr_db / 10) * abs(gains) ** 2
+    lost = generator.random(len(bits)) < error_probability(snr, np.log(2) * bits / blocks, blocks)
+    return ~lost | (bits == 0)
