@@ -24,6 +24,7 @@ SOURCES = Path(__file__).parents[1] / "usrp" / "device"
 
 # Slow enough, and ordered early enough, for four processes on two busy cores.
 REAL_TIME = {
+    "run.seed": 1,
     "radio.kind": "usrp",
     "radio.frequency": 2.45e9,
     "radio.sample_rate": 100e3,
@@ -104,7 +105,7 @@ class Soapy:
         settings = with_overrides(settings, named)
         (folder / "all.toml").write_text(to_toml(settings))
         create_lab(folder / "lab", settings, "127.0.0.1", DEFAULT_PORT)
-        lab = Lab(self, folder)
+        lab = Lab(folder)
         command = (*COMMAND, "air", lab.config("relay"))
         with running(self.start(*command, stdout=subprocess.DEVNULL)) as server:
             wait_until(lambda: (folder / "air").exists() or server.poll() is not None)
@@ -114,7 +115,6 @@ class Soapy:
 
 @dataclass(frozen=True)
 class Lab:
-    soapy: Soapy
     folder: Path
 
     def config(self, role):
@@ -126,9 +126,6 @@ class Lab:
     def node(self, role, *more):
         """The arguments that run a node, with its results in FOLDER/run."""
         return ["node", role, *self.arguments(role), "--out", self.folder / "run", *more]
-
-    def run_nodes(self, *roles):
-        return dict(zip(roles, self.soapy.together(map(self.node, roles)), strict=True))
 
 
 def _finished(process):

@@ -2,31 +2,38 @@
 
 import json
 
-from tests.support.processes import keys
+from tests.support.processes import keys, rounds
 from tests.support.soapy import FREE_RUNNING, device_log
 
 
-def test_keys_match_through_a_late_burst_and_an_overflow(soapy, tmp_path):
-    faults = {"a": {"late_burst": 120}, "b": {"overflow_burst": 700}}
+def test_keys_match_through_a_late_burst_an_underflow_and_an_overflow(soapy, tmp_path):
+    faults = {
+        "a": {"late_burst": 120},
+        "b": {"overflow_burst": 700},
+        "relay": {"underflow_burst": 300},
+    }
     with soapy.lab(tmp_path, {"run.rounds": 40}, faults) as lab:
-        results = lab.run_nodes("b", "relay", "a")
+        watchful_b = lab.node("b", "--set=radio.silence_seconds=0.1")
+        results = soapy.together([lab.node("a"), watchful_b, lab.node("relay")])
 
-    assert [result.stderr for result in results.values() if result.returncode] == []
-    summaries = {role: json.loads(result.stdout) for role, result in results.items()}
-    held = keys(tmp_path / "run" / "a")
-    assert held
-    assert held == keys(tmp_path / "run" / "b")
-    assert summaries["relay"]["rounds"] == 40
-    assert summaries["a"]["faults"]["a: late bursts"] >= 1
-    assert summaries["b"]["faults"]["b: receiver overflows"] >= 1
-    assert summaries["b"]["faults"]["b: samples lost"] >= 5000
-    assert "tx.late" in device_log(tmp_path / "a.log")
+    assert [result.stderr for result in results if result.returncode] == []
+    a, b, relay = (json.loads(result.stdout) for result in results)
+    assert keys(tmp_path / "run" / "a") == keys(tmp_path / "run" / "b") != {}
+    assert (relay["rounds"], a["pools_failed"]) == (40, 0)
+    # A busy machine may add faults of its own.
+    assert a["faults"]["a: late bursts"] >= 1
+    assert relay["faults"]["relay: transmit underflows"] >= 1
+    assert b["faults"]["b: receiver overflows"] >= 1
+    assert b["faults"]["b: receiver silences"] >= 1
+    assert b["faults"]["b: samples lost"] >= 100_000
+    # The relay heard B all along, and still keeps nothing of the second that B lost.
+    assert sum(row["n_br"] == "0" for row in rounds(tmp_path / "run")) >= 2
 
 
 def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
     cabled = {"radio.time_source": "external", "radio.lock_seconds": 0.1}
     with soapy.lab(tmp_path, cabled, {"b": {"fault": "no-reference"}}) as lab:
-        (result,) = lab.run_nodes("b").values()
+        (result,) = soapy.together([lab.node("b")])
 
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.splitlines()[-1].startswith("relay-sdr: node B: radio.clock_source ")

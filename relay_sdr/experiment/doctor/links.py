@@ -67,6 +67,7 @@ def check_links(settings: Settings, role: Role | None) -> Iterator[Finding]:
         settings,
         {
             "run.rounds": _ROUNDS,
+            "run.record": False,
             # Nothing is broadcast. A node at work has another value, and so will not join in.
             "protocol.scheme": "buffer",
             "protocol.switch_on": 10**9,

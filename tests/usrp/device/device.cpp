@@ -7,7 +7,8 @@
 //   grain=SAMPLES             an immediate setting of the time lands on a multiple of this
 //   fifo=SAMPLES              writing waits while more than this is queued for the air
 //   late_burst=N              the Nth burst is discarded and reported late
-//   overflow_burst=N          received samples are lost when the Nth burst is written
+//   underflow_burst=N         the Nth burst breaks off half way, and is reported
+//   overflow_burst=N          a second of received samples is lost when the Nth burst is written
 //   max_gain=DB, master_clock_rate=HZ, log=PATH, which only one process can have open
 //   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources
 //
@@ -29,7 +30,7 @@
 namespace {
 
 constexpr size_t PACKET_SAMPLES = 2000;
-constexpr double QUEUE_SECONDS = 4, LOST_SECONDS = 0.05, FOREIGN_PPS_ERROR = 2e-6;
+constexpr double QUEUE_SECONDS = 4, FOREIGN_PPS_ERROR = 2e-6;
 constexpr long long NANOSECONDS = 1'000'000'000;
 constexpr std::chrono::seconds JOIN_TIMEOUT{60};
 
@@ -216,11 +217,13 @@ private:
 
     void transmit(Piece burst) {
         if (++bursts_ == 1) record(SOAPY_SDR_TX, "first_burst", burst.start);
-        if (bursts_ == number("overflow_burst", 0)) toLose_ = LOST_SECONDS * rate_;
+        if (bursts_ == number("overflow_burst", 0)) toLose_ = rate_;
         if (bursts_ == number("late_burst", 0) || burst.start < airNow()) {
             reportLate(burst.start);
         } else {
-            events_.emplace(burst.end(), 0);
+            const bool underflows = bursts_ == number("underflow_burst", 0);
+            if (underflows) burst.samples.resize(burst.samples.size() / 2);
+            events_.emplace(burst.end(), underflows ? SOAPY_SDR_UNDERFLOW : 0);
             queued_.emplace_back(burst.end(), burst.samples.size());
             link_->transmit(std::move(burst));
         }
