@@ -86,9 +86,8 @@ def table(
     from relay_sdr.view.paper.text import grid_text, table_title
 
     given = options.overrides_from(overrides, scheme=scheme)
-    protocol = _load(
-        scenario, given, mismatch=mismatch, objective=objective, max_outage=max_outage
-    ).protocol
+    settings = _load(scenario, given, mismatch=mismatch, objective=objective, max_outage=max_outage)
+    protocol, magnitudes = settings.protocol, settings.sync.mode == "free"
     if optimal is False and model not in (None, "signal"):
         raise InputError("the practical table follows the signal model. Leave out --model.")
     if optimal or (optimal is None and model is not None):
@@ -104,7 +103,7 @@ def table(
     if model is not None:
         chosen = tables.optimal_table(protocol, *grid, model)
     elif protocol.beta_table is None:
-        chosen = tables.practical_table(protocol, *grid)
+        chosen = tables.practical_table(protocol, *grid, magnitudes)
     elif los is None and snr is None and not full:
         chosen = tables.table_for(protocol)
     else:
@@ -113,7 +112,7 @@ def table(
     rows = tables.table_rows(chosen, model if protocol.objective == "throughput" else None)
     if out is not None:
         save_table(out, rows)
-    title = table_title(protocol, model)
+    title = table_title(protocol, model, magnitudes)
     if as_json:
         options.print_json({"title": title, "rows": rows})
     else:

@@ -36,8 +36,9 @@ class Steering:
 
     def __init__(self, settings: Settings) -> None:
         self._protocol = protocol = settings.protocol
-        self._table = table_for(protocol) if protocol.beta == "auto" else None
-        self._leads = _leads_in_magnitudes if settings.sync.mode == "free" else _leads
+        magnitudes = settings.sync.mode == "free"
+        self._table = table_for(protocol, magnitudes) if protocol.beta == "auto" else None
+        self._leads = _leads_in_magnitudes if magnitudes else _leads
         self._links: dict[End, _Link] = {}
         self._rounds = self._rounds_behind = 0
         self._warned: set[str] = set()

@@ -23,7 +23,8 @@ def describe(settings: Settings, model: str = "signal") -> dict[str, Any]:
     )
     los, other_los = (channel.los_a, channel.los_b)[:: 1 if to_a else -1]
     snr_db, blocks = channel.snr_db, protocol.blocks
-    choice = table_for(protocol).look_up(los, snr_db)
+    magnitudes = settings.sync.mode == "free"
+    choice = table_for(protocol, magnitudes).look_up(los, snr_db)
     beta = choice.beta if protocol.beta == "auto" else protocol.beta
 
     correlations = probe_correlation([los, other_los], snr_db, beta)
@@ -34,7 +35,7 @@ def describe(settings: Settings, model: str = "signal") -> dict[str, Any]:
         for scheme in ("optimal", "min")
     )
     beta_opt = optimisers.throughput_beta(los, snr_db, model)
-    forecast = practical_model(protocol).forecast(los, snr_db, beta)
+    forecast = practical_model(protocol, magnitudes).forecast(los, snr_db, beta)
     figures = {
         "los": los,
         "snr_db": snr_db,
@@ -60,6 +61,7 @@ def describe(settings: Settings, model: str = "signal") -> dict[str, Any]:
     return {
         "model": model,
         "receiver": "a" if to_a else "b",
+        "magnitudes": magnitudes,
         "blocks": blocks,
         "max_outage": protocol.max_outage,
         **{name: None if math.isinf(value) else float(value) for name, value in figures.items()},

@@ -54,17 +54,18 @@ class TwoLevel:
     blocks: int
     mismatch: float
     scheme: str
+    samples_per_block: int = 2
 
     def __call__(self, correlation: Reals) -> Lengths:
         consensus = consensus_probability(correlation, guard_band(correlation, self.mismatch))
-        samples = 2 * whole("blocks", self.blocks, 1)
+        samples = self.samples_per_block * whole("blocks", self.blocks, 1)
         counts = np.arange(samples + 1)
         rest = samples - counts
         chance = np.asarray(consensus)[..., None]
         log_masses = special.xlogy(counts, chance) + special.xlog1py(rest, -chance)
         log_masses -= special.gammaln(counts + 1) + special.gammaln(rest + 1)
         masses = np.exp(log_masses + special.gammaln(samples + 1))
-        # P(N >= n) for n = 1..2L. A buffer's shortfall fades, so it counts as the optimal scheme.
+        # P(N >= n) for n >= 1. A buffer's shortfall fades, so it counts as the optimal scheme.
         at_least = np.cumsum(masses[..., :0:-1], axis=-1)[..., ::-1]
         if self.scheme == "min":
             at_least = at_least**2
@@ -84,12 +85,14 @@ class Practical:
     blocks: int
     real_code: bool = True
     """False is the paper's analysis: a code at the bound, and every broadcast of mean length."""
+    correlation: Callable[[ArrayLike, ArrayLike, ArrayLike], Reals] = probe_correlation
+    """From the LOS share, the SNR in dB and β."""
 
     def forecast(
         self, los: ArrayLike, snr_db: ArrayLike, beta: ArrayLike, margin_db: float = 0.0
     ) -> Forecast:
         """`margin_db` is taken off the broadcast's SNR."""
-        lengths = self.lengths(probe_correlation(los, snr_db, beta))
+        lengths = self.lengths(self.correlation(los, snr_db, beta))
         mean_bits = lengths.mean * lengths.share
         snr_db = np.asarray(snr_db, np.float64) - margin_db
         if not self.real_code:
@@ -129,7 +132,7 @@ class Practical:
             return self.forecast(los, snr_db, special.expit(logits), margin_db)
 
         def bits(logits: Reals) -> Reals:
-            lengths = self.lengths(probe_correlation(los, snr_db, special.expit(logits)))
+            lengths = self.lengths(self.correlation(los, snr_db, special.expit(logits)))
             return lengths.mean * lengths.share
 
         lowest = _crossing(bits, _LEAST_BITS, _COARSE_GRID)

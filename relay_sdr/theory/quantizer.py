@@ -28,6 +28,18 @@ def probe_correlation(los: ArrayLike, snr_db: ArrayLike, beta: ArrayLike) -> Rea
     return scatter_snr / (1 + scatter_snr)
 
 
+def magnitude_correlation(los: ArrayLike, snr_db: ArrayLike, beta: ArrayLike) -> Reals:
+    """The same for magnitudes, taken as normal: the share of their variance that is not noise."""
+    los, snr, beta = operating_point(los, snr_db, beta)
+    noise = 3 / (beta * snr)
+    spread = 1 - los + noise
+    # Rice's variance over `spread`. At a high K factor it has reached 1/2, and the terms cancel.
+    k = np.minimum(los / spread, 1e4)
+    laguerre = (1 + k) * special.i0e(k / 2) + k * special.i1e(k / 2)
+    variance = spread * (1 + k - np.pi / 4 * laguerre**2)
+    return np.maximum(1 - noise / 2 / variance, 0.0)
+
+
 def consensus_probability(correlation: ArrayLike, guard: ArrayLike) -> Reals:
     """P(both ends' samples lie outside the guard band)."""
     log_same, log_opposite = _log_corners(*_checked(correlation, guard))

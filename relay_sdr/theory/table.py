@@ -9,6 +9,7 @@ from relay_sdr.settings.schema import ProtocolSettings
 from relay_sdr.theory import optimisers
 from relay_sdr.theory.lookup import BetaTable, Choice
 from relay_sdr.theory.practical import Optimum, Practical, TwoLevel
+from relay_sdr.theory.quantizer import magnitude_correlation, probe_correlation
 from relay_sdr.theory.table_file import read_table
 
 __all__ = [
@@ -32,22 +33,31 @@ MARGIN_DB = 0.4
 """Kept in hand under an outage limit, for error in the nodes' estimates and in the code's gap."""
 
 
-def table_for(protocol: ProtocolSettings) -> BetaTable:
-    """The user's table if there is one, else the table for practical key generation."""
+def table_for(protocol: ProtocolSettings, magnitudes: bool = False) -> BetaTable:
+    """The user's table if there is one, else the table for practical key generation.
+
+    `magnitudes` is for radios without a common phase, which get one sample from each block.
+    """
     if protocol.beta_table is not None:
         return read_table(Path(protocol.beta_table).expanduser())
-    return _node_table(protocol)
+    return _node_table(protocol, magnitudes)
 
 
-def practical_model(protocol: ProtocolSettings, *, real_code: bool = True) -> Practical:
-    lengths = TwoLevel(protocol.blocks, protocol.mismatch, protocol.scheme)
-    return Practical(lengths, protocol.blocks, real_code)
+def practical_model(
+    protocol: ProtocolSettings, magnitudes: bool = False, *, real_code: bool = True
+) -> Practical:
+    samples, correlation = (1, magnitude_correlation) if magnitudes else (2, probe_correlation)
+    lengths = TwoLevel(protocol.blocks, protocol.mismatch, protocol.scheme, samples)
+    return Practical(lengths, protocol.blocks, real_code, correlation)
 
 
 def practical_table(
-    protocol: ProtocolSettings, los: Iterable[float], snr_db: Iterable[float]
+    protocol: ProtocolSettings,
+    los: Iterable[float],
+    snr_db: Iterable[float],
+    magnitudes: bool = False,
 ) -> BetaTable:
-    model = practical_model(protocol)
+    model = practical_model(protocol, magnitudes)
     if protocol.objective == "throughput":
         return BetaTable(los, snr_db, model.throughput_beta)
     cell = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=MARGIN_DB)
@@ -85,5 +95,5 @@ def table_rows(table: BetaTable, bound_model: str | None = None) -> list[dict[st
 
 
 @lru_cache(maxsize=16)
-def _node_table(protocol: ProtocolSettings) -> BetaTable:
-    return practical_table(protocol, NODE_LOS, NODE_SNR_DB)
+def _node_table(protocol: ProtocolSettings, magnitudes: bool) -> BetaTable:
+    return practical_table(protocol, NODE_LOS, NODE_SNR_DB, magnitudes)

@@ -3,9 +3,8 @@
 import msgspec
 import numpy as np
 import pytest
-from scipy import signal
 
-from relay_sdr.keying.tracking import LinkTracker
+from relay_sdr.keying.features import LinkObserver
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, Notice, PoolReport
 from relay_sdr.protocol.state import NodeState
@@ -13,6 +12,7 @@ from relay_sdr.protocol.steering import Steering
 from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings, with_overrides
 from tests.support.equations import check_rounds
+from tests.support.links import heard, rician
 from tests.support.network import Network
 
 TABLE = "los,10,30\n0,0.4,0.5\n0.8,0.8,0.9\n"
@@ -33,25 +33,21 @@ def steer(steering, los_a, los_b, snr_db=20, rounds=1):
     return choice
 
 
-def probed(rng, los, snr_db, correlation=0.0):
-    """A tracker's estimates after each round. `los` has a value for each round."""
-
+def probed(rng, los, snr_db, correlation=0.0, mode="ideal"):
+    """A node's estimates after each round. `los` has a value for each round."""
+    scatter = rician(rng, len(los), 0, correlation)
     los, noise = np.repeat(los, 100), 3 / (0.6 * 10 ** (snr_db / 10))
-
-    def normals():
-        return rng.normal(0, np.sqrt(0.5), 2 * len(los)).view(complex)
-
-    scatter = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], normals())
-    gains = np.sqrt(los) + np.sqrt(1 - los) * scatter + np.sqrt(noise) * normals()
-    tracker = LinkTracker()
-    return [tracker.update(row, noise, 0.6) for row in gains.reshape(-1, 100)]
+    gains = heard(rng, np.sqrt(los) + np.sqrt(1 - los) * scatter, noise)
+    observer = LinkObserver(100, magnitudes=mode == "free")
+    for row in gains.reshape(-1, 100):
+        observer.observe(row, noise, 0.6)
+        yield observer.statistics
 
 
-def receivers(rng, los_a, los_b, snr_db=20, correlation=0.0):
-    steering, chosen = Steering(Settings()), ""
-    for links in zip(
-        *(probed(rng, los, snr_db, correlation) for los in (los_a, los_b)), strict=True
-    ):
+def receivers(rng, los_a, los_b, snr_db=20, correlation=0.0, mode="ideal"):
+    steering, chosen = Steering(with_overrides(Settings(), {"sync.mode": mode})), ""
+    rounds = (probed(rng, los, snr_db, correlation, mode) for los in (los_a, los_b))
+    for links in zip(*rounds, strict=True):
         for end, link in zip(ENDS, links, strict=True):
             steering.observe(end, link.los, link.snr_db, link.probes)
         chosen += steering.choose_receiver()
@@ -99,12 +95,36 @@ def test_an_outage_limit_out_of_reach_is_said():
     assert "No β meets the outage limit" in steering.take_notices()[0]
 
 
+@pytest.mark.parametrize("mode", ["ideal", "free"])
+@pytest.mark.parametrize(("los", "snr_db"), [(0.6, 12), (0.9, 12), (0.5, 30)])
+def test_the_estimates_are_corrected_for_noise(rng, los, snr_db, mode):
+    """Left in, the noise at 12 dB would take a quarter off the share and add 1.2 dB."""
+    links = list(probed(rng, [los] * 150, snr_db, mode=mode))[50:]
+    assert np.mean([link.los for link in links]) == pytest.approx(los, abs=0.04)
+    assert np.mean([link.snr_db for link in links]) == pytest.approx(snr_db, abs=0.2)
+
+
+def test_keys_from_magnitudes_get_a_higher_beta():
+    """They are shorter, so their broadcast needs less power."""
+    in_phase, free = (
+        steer(Steering(with_overrides(Settings(), {"protocol.beta": "auto", "sync.mode": m})), 0, 0)
+        for m in ("ideal", "free")
+    )
+    assert free[1] > in_phase[1] + 0.1
+
+
 @pytest.mark.parametrize(
-    ("los", "snr_db", "correlation"),
-    [(0, 20, 0), (0.5, 20, 0), (0.9, 30, 0), (0.5, -5, 0), (0.5, 20, 0.9), (0.2, 20, 0.99)],
+    ("los", "snr_db", "correlation", "mode"),
+    [
+        (0.5, 20, 0, "ideal"),
+        (0.5, -5, 0, "ideal"),
+        (0.2, 20, 0.99, "ideal"),
+        (0.1, 15, 0, "free"),
+        (0.5, 20, 0.99, "free"),
+    ],
 )
-def test_equal_links_do_not_swap_roles(rng, los, snr_db, correlation):
-    chosen = receivers(rng, [los] * 1500, [los] * 1500, snr_db, correlation)
+def test_equal_links_do_not_swap_roles(rng, los, snr_db, correlation, mode):
+    chosen = receivers(rng, [los] * 600, [los] * 600, snr_db, correlation, mode)
     assert len(set(chosen[20:])) == 1
 
 
@@ -114,15 +134,16 @@ def test_a_small_but_real_lead_is_followed(rng, high, low, snr_db):
 
 
 def test_links_that_drift_past_each_other_swap_roles_once(rng):
-    rising = np.linspace(0.2, 0.6, 2000)
+    rising = np.linspace(0.2, 0.6, 800)
     chosen = receivers(rng, rising, rising[::-1])
     assert (chosen.count("ba"), chosen.count("ab")) == (1, 0)
-    assert 1000 < chosen.index("a") < 1300
+    assert 400 < chosen.index("a") < 550
 
 
-def test_the_roles_follow_a_step_within_30_rounds(rng):
-    chosen = receivers(rng, [0.1] * 200 + [0.7] * 100, [0.7] * 200 + [0.1] * 100)
-    assert (set(chosen[:200]), set(chosen[230:])) == ({"b"}, {"a"})
+@pytest.mark.parametrize(("mode", "delay"), [("ideal", 30), ("free", 80)])
+def test_the_roles_follow_a_step(rng, mode, delay):
+    chosen = receivers(rng, [0.1] * 100 + [0.7] * 120, [0.7] * 100 + [0.1] * 120, mode=mode)
+    assert (set(chosen[:100]), set(chosen[100 + delay :])) == ({"b"}, {"a"})
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from relay_sdr.settings.schema import ProtocolSettings
 from relay_sdr.theory.lookup import LIMIT_NOT_MET, OUTSIDE_RANGE
 from relay_sdr.theory.table import practical_model, table_for
 from relay_sdr.theory.table_file import read_table
+from tests.support.links import BETA, rician, run_reciprocal
 
 LISTED = "los,snr_db,beta\n0,10,0.2\n0,20,0.4\n0.5,10,0.6\n0.5,20,0.9\n"
 BETAS = np.arange(1, 1000) / 1000
@@ -48,6 +49,14 @@ def test_key_length_at_the_reference_point(scheme, bits):
     assert forecast.bits == pytest.approx(bits, rel=1e-4)
 
 
+@pytest.mark.parametrize(("los", "snr_db"), [(0, 20), (0.6, 20), (0.9, 30)])
+def test_key_length_from_magnitudes_is_the_nodes(rng, los, snr_db):
+    noise = 3 / (BETA * 10 ** (snr_db / 10))
+    link = run_reciprocal(rng, rician(rng, 120, los), {"sync.mode": "free"}, noise)
+    forecast = practical_model(ProtocolSettings(), magnitudes=True).forecast(los, snr_db, BETA)
+    assert forecast.bits == pytest.approx(link.lengths[30:].mean(), rel=0.06)
+
+
 def test_a_limit_that_only_silence_would_meet_is_reported():
     protocol = ProtocolSettings(objective="key-rate")
     beta, warning = table_for(protocol).look_up(0, 10)
@@ -57,8 +66,11 @@ def test_a_limit_that_only_silence_would_meet_is_reported():
 
 @pytest.mark.parametrize("objective", ["throughput", "key-rate"])
 @pytest.mark.parametrize("blocks", [16, 2000])
-def test_any_estimate_gives_a_usable_beta(objective, blocks):
-    table = table_for(ProtocolSettings(objective=objective, blocks=blocks, max_outage=1e-6))
+@pytest.mark.parametrize("magnitudes", [False, True])
+def test_any_estimate_gives_a_usable_beta(objective, blocks, magnitudes):
+    table = table_for(
+        ProtocolSettings(objective=objective, blocks=blocks, max_outage=1e-6), magnitudes
+    )
     for point in [(0, -300), (1, 20), (1, 300), (0, math.inf), (math.nan, math.nan)]:
         beta, warning = table.look_up(*point)
         assert 0 < beta < 1

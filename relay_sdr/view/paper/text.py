@@ -25,7 +25,7 @@ _SECTIONS = {
         "n_min": "bits per round with no buffer",
         "finite_outage": "for n_optimal bits and a code at the finite-length bound",
     },
-    "With this testbed's code": {
+    "With this testbed's code{source}": {
         "code_outage": "share of broadcasts lost",
         "delivered_bits": "per round",
         "beta_auto": "from the lookup table",
@@ -36,8 +36,9 @@ _SECTIONS = {
 def point_text(figures: Mapping[str, Any]) -> str:
     lines = ["c = {los:g}, ρ = {snr_db:g} dB, β = {beta:.4g}".format_map(figures)]
     lines[0] += f", broadcast to {figures['receiver'].upper()}"
+    source = ", and keys from magnitudes" if figures["magnitudes"] else ""
     for heading, meanings in _SECTIONS.items():
-        lines += ["", heading.format_map(figures)]
+        lines += ["", heading.format(source=source, **figures)]
         for name, meaning in meanings.items():
             lines.append(f"  {name:<22}{_value(figures[name]):>12}  {meaning.format_map(figures)}")
     if figures["warning"]:
@@ -45,7 +46,7 @@ def point_text(figures: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def table_title(protocol: ProtocolSettings, model: str | None) -> str:
+def table_title(protocol: ProtocolSettings, model: str | None, magnitudes: bool) -> str:
     """`model` is None for practical key generation."""
     if model is None and protocol.beta_table is not None:
         return f"β from {protocol.beta_table}"
@@ -54,8 +55,9 @@ def table_title(protocol: ProtocolSettings, model: str | None) -> str:
         goal = f"the highest key rate at an outage of at most {protocol.max_outage:g}"
     if model is not None:
         return f"β for {goal}: optimal key generation, {model} model"
+    source = " from magnitudes" if magnitudes else ""
     return (
-        f"β for {goal}: two-level key generation, L = {protocol.blocks}, "
+        f"β for {goal}: two-level key generation{source}, L = {protocol.blocks}, "
         f"ε = {protocol.mismatch:g}, {protocol.scheme} scheme, this testbed's code"
     )
 
