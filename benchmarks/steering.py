@@ -24,6 +24,7 @@ _Row = dict[str, Any]
 
 def measure() -> Iterator[Figure]:
     yield from throughput()
+    yield from magnitudes()
     yield from outage_limit()
     yield from los_steps()
     yield from unequal_links()
@@ -45,6 +46,15 @@ def throughput() -> Iterator[Figure]:
             axes = {"protocol.beta": ("auto", best["protocol.beta"])}
             auto, best = _sweep("waveform", 1000, {"channel.los": 0.6}, axes)
             yield Figure("  the same ratio on waveforms", auto[_YIELD] / best[_YIELD], least=0.97)
+
+
+def magnitudes() -> Iterator[Figure]:
+    """Free-running radios, where the table for complex gains would lose the most."""
+    axes = {"protocol.beta": ("auto", 0.88, 0.92, 0.96)}
+    held = {"channel.los": 0, "channel.snr_db": 15}
+    auto, *fixed = _sweep("waveform", 600, held, axes, "free-running")
+    ratio = auto[_YIELD] / max(row[_YIELD] for row in fixed)
+    yield Figure("c=0 15 dB, magnitudes, waveform: auto over the best fixed β", ratio, least=0.97)
 
 
 def outage_limit() -> Iterator[Figure]:
@@ -95,8 +105,14 @@ def agreement() -> Iterator[Figure]:
             yield Figure("  gap over the intervals", (high[name] - low[name]) / reach, most=1)
 
 
-def _sweep(engine: str, rounds: int, held: _Row, axes: dict[str, Sequence[Any]]) -> list[_Row]:
-    settings = load_settings("reference", {"run.seed": 1, "run.rounds": rounds} | held)
+def _sweep(
+    engine: str,
+    rounds: int,
+    held: _Row,
+    axes: dict[str, Sequence[Any]],
+    scenario: str = "reference",
+) -> list[_Row]:
+    settings = load_settings(scenario, {"run.seed": 1, "run.rounds": rounds} | held)
     with tempfile.TemporaryDirectory() as folder:
         rows = run_sweep(plan_sweep(settings, axes, engine), Path(folder))["points"]
     if failed := [row["note"] for row in rows if row["status"] != "done"]:

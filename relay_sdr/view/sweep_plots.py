@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from relay_sdr.view.figure_style import COLOURS, WIDTH_INCHES, print_style, save_figure
 from relay_sdr.view.sweep import ENGINE_NAMES, value_text
 
 _Row = dict[str, Any]
@@ -17,15 +18,26 @@ _Row = dict[str, Any]
 _LABELS = {
     "delivered_bits_per_round": "Delivered bits per round",
     "secret_bits_per_round": "Secret bits per round",
-    "mean_n_xor": "N_XOR, bits per round",
+    "mean_n_xor": "Broadcast bits per round",
     "outage_rate": "Broadcast outage",
     "mean_beta": "Mean β",
+}
+_SETTING_NAMES = {
+    "channel.snr_db": "SNR (dB)",
+    "channel.los": "LOS share",
+    "channel.los_a": "LOS share of link A",
+    "channel.los_b": "LOS share of link B",
+    "channel.correlation": "Block correlation",
+    "protocol.beta": "β",
+    "protocol.blocks": "Blocks L",
+    "protocol.mismatch": "Mismatch target ε",
+    "protocol.max_outage": "Outage limit η",
+    "protocol.scheme": "Scheme",
 }
 _MAX_PANELS = 12
 _MAX_LABEL = 32
 _MARKERS = "osD^vP<>X*"
 _LEVEL_STYLES = ("--", ":", "-.")
-_STYLE = {"text.parse_math": False, "text.usetex": False, "axes.grid": True, "grid.alpha": 0.3}
 
 
 class _Layout(NamedTuple):
@@ -43,13 +55,12 @@ class _Layout(NamedTuple):
 
 
 def plot_sweep(summary: dict[str, Any]) -> list[Path]:
-    """PNG files in the sweep's folder, from what `run_sweep` gave."""
+    """PNG and PDF files in the sweep's folder, from what `run_sweep` gave."""
     paths = []
     for name in _LABELS:
         if any(_is_worth_drawing(row, name) for row in summary["points"]):
-            paths.append(Path(summary["folder"], f"{name}.png"))
-            with mpl.rc_context(_STYLE):
-                draw_figure(summary, name).savefig(paths[-1], dpi=130)
+            with print_style(mathtext=False):
+                paths += save_figure(draw_figure(summary, name), Path(summary["folder"]), name)
     return paths
 
 
@@ -59,7 +70,7 @@ def draw_figure(summary: dict[str, Any], name: str) -> Figure:
     count = min(len(panels), _MAX_PANELS)
     columns = min(count, 2 if count == 4 else 3)
     rows = math.ceil(count / columns)
-    size = (7.5, 4.5) if count == 1 else (4 * columns + 1.5, 3.2 * rows + 0.6)
+    size = (5.0, 3.2) if count == 1 else (WIDTH_INCHES, 2.3 * rows + 0.6)
     figure = Figure(figsize=size, layout="constrained")
     plots = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     for plot, (title, points) in zip(plots, panels, strict=False):
@@ -81,7 +92,7 @@ def draw_figure(summary: dict[str, Any], name: str) -> Figure:
     caption = ENGINE_NAMES[summary["engine"]].replace("symbol", "Symbol").replace("wave", "Wave")
     caption += "" if name == "secret_bits_per_round" else "; 95% confidence intervals"
     caption += f"; the first {count} of {len(panels)} panels" if count < len(panels) else ""
-    figure.suptitle(caption, fontsize="small")
+    figure.suptitle(caption, fontsize=8)
     return figure
 
 
@@ -100,11 +111,11 @@ def _draw_line(plot: Any, rows: Sequence[_Row], x: str, name: str, look: dict[st
         places, look = list(range(len(rows))), look | {"linestyle": "none"}
     value, low, high = _estimates(rows, name)
     reach = np.maximum([value - low, high - value], 0)
-    plot.errorbar(places, value, reach, markersize=4, capsize=2, linewidth=1.2, **look)
+    plot.errorbar(places, value, reach, capsize=1.5, elinewidth=0.6, **look)
 
 
 def _scale_x(plot: Any, key: str, values: list[Any]) -> None:
-    plot.set_xlabel(key)
+    plot.set_xlabel(_title(key))
     if not (numbers := _numbers(values)):
         labels = [_label(value) for value in values]
         slant = {"rotation": 20, "ha": "right"} if sum(map(len, labels)) > 40 else {}
@@ -129,13 +140,12 @@ def _add_legend(plot: Any, layout: _Layout, axes: dict[str, list[Any]]) -> None:
         ]
     if entries:
         plot.legend(
-            [Line2D([], [], markersize=4, **look) for look, _ in entries],
+            [Line2D([], [], **look) for look, _ in entries],
             [label for _, label in entries],
-            title=layout.lines,
+            title=layout.lines and _title(layout.lines),
             loc="upper left",
             bbox_to_anchor=(1.01, 1),
             frameon=False,
-            fontsize="small",
         )
 
 
@@ -159,8 +169,9 @@ def _grouped(rows: Iterable[_Row], keys: Sequence[str]) -> list[tuple[str, list[
 
 
 def _look(index: int, count: int) -> dict[str, Any]:
-    colour = f"C{index}" if count <= 10 else mpl.colormaps["viridis"](index / (count - 1))
-    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)]}
+    is_few = count <= len(COLOURS)
+    colour = COLOURS[index] if is_few else mpl.colormaps["viridis"](index / (count - 1))
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "mfc": "none"}
 
 
 def _level_style(index: int) -> str:
@@ -168,7 +179,11 @@ def _level_style(index: int) -> str:
 
 
 def _named(key: str, value: Any) -> str:
-    return f"{key} = {_label(value)}"
+    return f"{_title(key)} = {_label(value)}"
+
+
+def _title(key: str) -> str:
+    return _SETTING_NAMES.get(key, key)
 
 
 def _label(value: Any) -> str:

@@ -64,4 +64,4 @@ def test_a_plot_has_a_line_for_each_value_a_level_for_a_word_and_a_gap_for_a_fai
     assert "[[0.4, 11.0], [0.6, nan], [0.8, 10.0]]" in drawn
     assert "[[0.0, 13.0], [1.0, 13.0]]" in drawn
     assert [text.get_text() for text in plot.get_legend().texts] == [*names, "beta = auto"]
-    assert plot_sweep(summary) == [tmp_path / "mean_n_xor.png"]
+    assert plot_sweep(summary) == [tmp_path / "mean_n_xor.png", tmp_path / "mean_n_xor.pdf"]

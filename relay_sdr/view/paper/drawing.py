@@ -4,37 +4,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from relay_sdr.view.figure_style import COLOURS, WIDTH_INCHES, print_style, save_figure
 from relay_sdr.view.paper import plan
 from relay_sdr.view.paper.plan import Row
 
 _Style = dict[str, Any]
 
-_WIDTH_INCHES = 7.16  # Two columns of an IEEE page.
-_RC: Any = {
-    "font.family": "STIXGeneral",
-    "mathtext.fontset": "stix",
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
-    "axes.grid": True,
-    "axes.linewidth": 0.6,
-    "grid.color": "0.9",
-    "grid.linewidth": 0.5,
-    "lines.linewidth": 1.0,
-    "lines.markersize": 3.5,
-    "lines.markeredgewidth": 0.7,
-    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
-    "savefig.dpi": 300,
-}
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_BLUE, _RED, _GREEN, _PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+_BLUE, _RED, _GREEN, _PURPLE = COLOURS[:4]
 _CHOICES = {
     "exact": (r"$\beta_\mathrm{opt}$, from $\Theta$", {"color": _BLUE, "marker": "o"}),
     "lower bound": (
@@ -56,13 +36,8 @@ _LEAST_OUTAGE = 1e-4
 
 
 def save(name: str, rows: list[Row], folder: Path) -> None:
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_RC)
-        figure = FIGURES[name](rows)
-        figure.savefig(folder / f"{name}.png")
-        figure.set_layout_engine("none")
-        figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    with print_style(mathtext=True):
+        save_figure(FIGURES[name](rows), folder, name)
 
 
 def _throughput(rows: list[Row]) -> Figure:
@@ -163,7 +138,7 @@ def _practical(rows: list[Row], labels: dict[str, str], height: float) -> Figure
 
 
 def _panels(rows: int, columns: int, height: float, sharey: Any = "row") -> tuple[Figure, Any]:
-    figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
     return figure, figure.subplots(rows, columns, sharex=True, sharey=sharey, squeeze=False)
 
 
