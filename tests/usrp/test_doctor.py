@@ -38,11 +38,14 @@ def test_links_are_measured_through_gr_uhd_on_free_running_radios(soapy, tmp_pat
     for link in links.values():
         assert link["beacons_heard"] > 0.5
         assert link["clipped"] == 0
+        assert link["snr_db"] == pytest.approx(30, abs=4)
+    assert links["the relay heard by node A"]["los"] == pytest.approx(0.6, abs=0.2)
+    assert links["the relay heard by node B"]["los"] == pytest.approx(0.2, abs=0.3)
     assert 10 - 2 < links["node B heard by the relay"]["delay_samples"] < 20 + 2  # There and back.
 
 
 def test_a_dead_link_still_shows_why():
-    weak = ["--set=channel.snr_db=-25", "--set=faults.receive_gain_db=-40"]
+    weak = ["--set=run.seed=1", "--set=channel.snr_db=-25", "--set=faults.receive_gain_db=-40"]
     result = relay_sdr("doctor", "shared-reference", "--link", "--json", *weak)
 
     report = json.loads(result.stdout)
@@ -116,6 +119,11 @@ def test_each_fault_gets_one_piece_of_advice(changes, status, remedy):
     assert measured.figures == GOOD | changes
     assert (advice.subject, advice.status) == ("node B heard by the relay", status)
     assert remedy in advice.text
+
+
+def test_a_link_that_withholds_its_bits_is_a_problem_whatever_its_figures():
+    _, advice = judge_link("b", LinkReport("b", **GOOD), load_settings(), "periodic")
+    assert (advice.status, advice.text[:16]) == ("problem", "It gives no key:")
 
 
 def test_a_free_radio_may_be_off_frequency():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from relay_sdr.experiment.doctor.finding import Finding
+from relay_sdr.keying.health import EXPLANATIONS, Ailment
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
@@ -11,7 +12,7 @@ _FAINT_DBFS = -65.0  # Within 10 dB of a 12-bit converter's own noise.
 _CLIPPED_SHARE = 0.01
 _BEACON_SHARE = 0.5  # Fading alone loses a few.
 _WINDOW_SHARE = 0.9
-_SHARED_OFFSET_HZ = 100.0
+_SHARED_OFFSET = 2e-4  # of the sample rate: several times the error of a weak beacon's estimate
 _POOR_SNR_DB = 10.0
 _HOPELESS_SNR_DB = 3.0
 _STILL_SHARE = 0.9
@@ -38,8 +39,10 @@ _FAULT_ADVICE = {
 }
 
 
-def judge_link(role: Role, report: LinkReport, settings: Settings) -> Iterator[Finding]:
-    """A line of figures, and then whatever is wrong with them."""
+def judge_link(
+    role: Role, report: LinkReport, settings: Settings, ailment: Ailment | None = None
+) -> Iterator[Finding]:
+    """A line of figures, and then what is wrong. `ailment` is why the node withheld its bits."""
     peer = NAMES[report.link if role == "relay" else "relay"]
     subject = f"{peer} heard by {NAMES[role]}"
     figures = {name: value for name in _FORMS if (value := getattr(report, name)) is not None}
@@ -48,7 +51,9 @@ def judge_link(role: Role, report: LinkReport, settings: Settings) -> Iterator[F
         return
     text = ", ".join(_FORMS[name].format(value) for name, value in figures.items())
     yield Finding("measured", subject, text, figures)
-    yield from _complaints(subject, peer, report, settings)
+    yield from (complaints := list(_complaints(subject, peer, report, settings)))
+    if ailment and all(complaint.status != "problem" for complaint in complaints):
+        yield Finding("problem", subject, f"It gives no key: {EXPLANATIONS[ailment]}.")
 
 
 def judge_faults(role: Role, counts: Mapping[str, int]) -> Iterator[Finding]:
@@ -81,11 +86,17 @@ def _complaints(subject: str, peer: str, link: LinkReport, settings: Settings) -
         return
     if (link.delay_samples or 0) > _WINDOW_SHARE * settings.sync.search_samples:
         yield warning("The delay nearly fills its window. Raise sync.search_samples.")
-    if settings.sync.mode == "shared" and abs(link.frequency_offset_hz or 0) > _SHARED_OFFSET_HZ:
+    offset = abs(link.frequency_offset_hz or 0) / settings.radio.sample_rate
+    if settings.sync.mode == "shared" and offset > _SHARED_OFFSET:
         yield problem('The carriers differ. Check the 10 MHz cables, or give sync.mode = "free".')
         return
     if link.snr_db is not None and link.snr_db < _POOR_SNR_DB:
         text = f"The SNR is low. Raise radio.tx_gain_db at {peer}, or shorten the link."
+        if settings.sync.mode == "shared" and peer != NAMES["relay"]:
+            text += (  # The relay's figure includes the error of its calibration.
+                f" But if {peer} hears the relay well, the phase is unsteady: check the 10 MHz, "
+                'or give sync.mode = "free".'
+            )
         yield problem(text) if link.snr_db < _HOPELESS_SNR_DB else warning(text)
         return
     if max(link.los or 0, link.correlation or 0) > _STILL_SHARE:

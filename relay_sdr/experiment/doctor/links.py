@@ -15,9 +15,10 @@ from relay_sdr.experiment.doctor.finding import Finding
 from relay_sdr.experiment.launcher import socket_parent
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.worker import Assignment
+from relay_sdr.keying.health import Ailment
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Counted, LinkReport
+from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Counted, LinkReport, Unhealthy
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES, End, Role, links_of
 from relay_sdr.settings import Settings, with_overrides
@@ -35,6 +36,7 @@ class _Log:
     def __init__(self, settings: Settings) -> None:
         self.faults: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._reports: defaultdict[tuple[str, End], list[LinkReport]] = defaultdict(list)
+        self._ailments: defaultdict[tuple[str, End], Counter[Ailment]] = defaultdict(Counter)
         air_seconds = _ROUNDS * FrameLayout.of(settings).frame_seconds
         self._patience = settings.control.stall_seconds + 2 * air_seconds
         self._deadline = math.inf  # Until the others have come, control.wait_seconds applies.
@@ -43,6 +45,8 @@ class _Log:
         if isinstance(item, LinkReport):
             self._reports[source, item.link].append(item)
             self._deadline = min(self._deadline, time.monotonic() + self._patience)
+        elif isinstance(item, Unhealthy):
+            self._ailments[source, item.link][item.ailment] += 1
         elif isinstance(item, Counted):
             self.faults[source][item.what] += item.count
 
@@ -50,6 +54,10 @@ class _Log:
         if time.monotonic() > self._deadline:
             raise _OutOfTimeError
         return False
+
+    def lasting_ailment(self, role: Role, link: End) -> Ailment | None:
+        counts = self._ailments[role, link]
+        return counts.most_common(1)[0][0] if counts.total() >= _ROUNDS / 2 else None
 
     def typical(self, role: Role, link: End) -> LinkReport:
         """Each figure's median."""
@@ -91,7 +99,8 @@ def check_links(settings: Settings, role: Role | None) -> Iterator[Finding]:
                     yield Finding("warning", f"last output of {path.stem}", line)
     for listener in [role] if role else ROLES:
         for link in links_of(listener):
-            yield from judge_link(listener, log.typical(listener, link), settings)
+            report, ailment = log.typical(listener, link), log.lasting_ailment(listener, link)
+            yield from judge_link(listener, report, settings, ailment)
         yield from judge_faults(listener, log.faults[listener])
 
 
