@@ -68,7 +68,9 @@ def draw_figure(summary: dict[str, Any], name: str) -> Figure:
     axes, layout = summary["axes"], _Layout.of(summary["axes"])
     panels = _grouped(summary["points"], layout.panels)
     count = min(len(panels), _MAX_PANELS)
-    columns = min(count, 2 if count == 4 else 3)
+    # Where it fits, each row runs through the setting that changes fastest.
+    fastest = [len(values) for key, values in axes.items() if key in layout.panels][-1:]
+    columns = fastest[0] if fastest in ([2], [3]) else min(count, 2 if count == 4 else 3)
     rows = math.ceil(count / columns)
     size = (5.0, 3.2) if count == 1 else (WIDTH_INCHES, 2.3 * rows + 0.6)
     figure = Figure(figsize=size, layout="constrained")

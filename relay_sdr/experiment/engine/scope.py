@@ -38,6 +38,7 @@ _WITHOUT_EFFECT = frozenset(
         "radio.sample_rate",
         "radio.lead_seconds",
         "air.address",
+        "security.assumed_eve_correlation",
         "security.pool_bits",
         "security.level_bits",
         "control.address",
