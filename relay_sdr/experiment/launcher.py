@@ -10,6 +10,7 @@ from typing import Any
 
 from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.experiment import folder as run_folder
+from relay_sdr.experiment.eve import Eavesdropper
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.summary import summarise
 from relay_sdr.experiment.tally import Tally
@@ -106,6 +107,7 @@ class _Launch:
     ) -> None:
         self._settings, self._folder, self._tally = settings, folder, tally
         self._observe, self._stop = observe, stop or threading.Event()
+        self._eve = None if settings.eve.correlation is None else Eavesdropper(settings)
 
     def run(self) -> dict[str, Any]:
         began = time.monotonic() - self._tally.earlier_seconds
@@ -147,11 +149,9 @@ class _Launch:
 
             def listen() -> None:
                 for source, item in workers.listen():
-                    self._tally.add(source, item)
                     if isinstance(item, RoundReport):
                         rounds_file.write(item)
-                    if self._observe:
-                        self._observe(self._tally, item)
+                    self._count(source, item)
 
             while "relay" in workers and not self._stop.is_set():
                 listen()
@@ -162,6 +162,12 @@ class _Launch:
             deadline = time.monotonic() + _GOODBYE_SECONDS
             while any(end in workers for end in ENDS) and time.monotonic() < deadline:
                 listen()
+
+    def _count(self, source: str, item: object) -> None:
+        for news in (item, *(self._eve.hear(source, item) if self._eve else ())):
+            self._tally.add(source, news)
+            if self._observe:
+                self._observe(self._tally, news)
 
 
 def socket_parent() -> str:

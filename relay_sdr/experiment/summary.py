@@ -40,11 +40,23 @@ def summarise(
         "secret_bits": keys * KEY_BITS,
         "key_share": ratio(keys * KEY_BITS, figures["delivered_bits"]),
         "not_secret": list(settings.reasons_not_secret()),
+        "eve": eve_figures(settings, tally),
         "no_key_reason": None if keys else why_no_key(settings, tally),
         "air_seconds": frames * layout.frame_seconds,
         "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
         "theory": expected_figures(settings, tally),
+    }
+
+
+def eve_figures(settings: Settings, tally: Tally) -> dict[str, Any] | None:
+    if settings.eve.correlation is None:
+        return None
+    return {
+        "correlation": settings.eve.correlation,
+        "assumed_correlation": settings.security.assumed_eve_correlation,
+        "stronger_than_assumed": settings.eve_is_underrated,
+        **tally.eve.figures(),
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
+from relay_sdr.experiment.eve import EveScore, Guessed
 from relay_sdr.keying.health import Ailment
 from relay_sdr.keying.ledger import Ledger
 from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport, Unhealthy
@@ -34,6 +35,7 @@ class _Totals(msgspec.Struct):
     ledger: dict[str, int]
     compared_bits: dict[End, int]
     wrong_bits: dict[End, int]
+    eve: EveScore | None = None
 
 
 class Tally:
@@ -47,6 +49,7 @@ class Tally:
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.ailments: Counter[tuple[End, Ailment]] = Counter()
+        self.eve = EveScore()
         self._beta_sum = 0.0
         self._ledger: Counter[str] = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
         self._unpaired: dict[tuple[int, int, End], Bits] = {}
@@ -65,6 +68,8 @@ class Tally:
                 self.faults[f"{source}: rounds with link {item.link.upper()} {item.ailment}"] += 1
             case Counted():
                 self.faults[f"{source}: {item.what}"] += item.count
+            case Guessed():
+                self.eve += item.score
             case PairwiseKey():
                 self._compare(item)
 
@@ -79,6 +84,7 @@ class Tally:
         except msgspec.ValidationError as error:
             raise InputError(f"summary.json is damaged: {error}. Remove it.") from None
         self.keys, self.earlier_seconds = earlier.keys, earlier.wall_seconds
+        self.eve = earlier.eve or self.eve
         self.faults.update(earlier.faults)
         self._ledger.update(earlier.ledger)
         self.sums.update(pools=earlier.pools, pools_failed=earlier.pools_failed)

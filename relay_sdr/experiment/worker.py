@@ -9,10 +9,11 @@ import time
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from relay_sdr.errors import InputError, RelaySdrError
 from relay_sdr.node.credentials import Credentials
+from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Finished
 from relay_sdr.protocol.state import Progress
 from relay_sdr.roles import Role
@@ -63,16 +64,30 @@ class _Launcher:
 def _run_air(job: Assignment, launcher: _Launcher) -> None:
     from relay_sdr.node.runner import run_air
     from relay_sdr.radio.simulated.channel import SimulatedChannel
+    from relay_sdr.radio.simulated.eavesdropper import Wiretap
 
     assert job.settings.air.address
     stream = f"/after session {job.progress.session}" if job.progress.session else ""
     rounds_before = job.progress.next_round - 1
     channel = SimulatedChannel(job.settings, job.settings.air.address, stream, rounds_before)
+    if job.settings.eve.correlation is not None:
+        channel.air.wiretap = Wiretap(job.settings, stream, launcher.send)
     run_air(channel, launcher.wants_stop)
 
 
 def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
     from relay_sdr.node.runner import run_node
+
+    def add_taps(flowgraph: Any) -> None:
+        flowgraph.tap("consensus", "keys", launcher.send)
+        if role == "relay" and job.settings.eve.correlation is not None:
+            flowgraph.tap("machine", "frames", launcher.send)
+            for stage in ("consensus", "machine"):
+                flowgraph.tap(stage, "control", pass_on_messages)
+
+    def pass_on_messages(item: object) -> None:
+        if isinstance(item, Envelope):
+            launcher.send(item)
 
     run_node(
         role,
@@ -81,7 +96,7 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
         on_report=launcher.send,
         wants_stop=launcher.wants_stop,
         credentials=job.credentials,
-        prepare=lambda flowgraph: flowgraph.tap("consensus", "keys", launcher.send),
+        prepare=add_taps,
     )
 
 

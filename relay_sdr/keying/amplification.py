@@ -26,15 +26,18 @@ def amplify(bits: Bits, seed: Bits, ledger: Ledger) -> tuple[bytes, list[Key]]:
     """The tag to compare in public, and the keys to release if it matches.
 
     Both are parts of one hash value. It is close to uniform as a whole, so the tag says nothing
-    about the keys. Ids are made from public values alone.
+    about the keys.
     """
     hashed = toeplitz_hash(bits, seed, _output_length(ledger))
     tag, material = pack(hashed[: ledger.confirmation_bits]), hashed[ledger.confirmation_bits :]
+    named = zip(key_ids(seed, tag, ledger.keys), material.reshape(-1, KEY_BITS), strict=True)
+    return tag, [Key(name, pack(key)) for name, key in named]
+
+
+def key_ids(seed: Bits, tag: bytes, count: int) -> list[str]:
+    """Made from public values alone."""
     stem = hashlib.sha256(pack(seed) + tag).digest()
-    return tag, [
-        Key(hashlib.sha256(stem + index.to_bytes(4)).hexdigest()[:32], pack(key))
-        for index, key in enumerate(material.reshape(-1, KEY_BITS))
-    ]
+    return [hashlib.sha256(stem + index.to_bytes(4)).hexdigest()[:32] for index in range(count)]
 
 
 def _output_length(ledger: Ledger) -> int:

@@ -16,7 +16,8 @@ not prove that the pools match: confirm that with a hash afterwards.
 import hashlib
 import itertools
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,6 +82,35 @@ class ParityOracle:
             answers[asked] = self._parities[index][cuts[asked]]
         self._disclosed_bits += count
         return np.packbits(answers).tobytes()
+
+
+class KnownBlocks(NamedTuple):
+    """What a transcript says of one shuffle: the parities of the blocks that `order` falls into."""
+
+    order: Ints
+    starts: Ints
+    parities: Bits
+
+
+def known_blocks(
+    seed: int, size: int, exchanges: Iterable[tuple[bytes, bytes]]
+) -> list[KnownBlocks]:
+    """All that these questions and their answers tell a listener."""
+    known: dict[int, dict[int, int]] = {}
+    for questions, answers in exchanges:
+        words = np.frombuffer(questions, _QUESTION).tolist()
+        for word, parity in zip(
+            words, np.unpackbits(np.frombuffer(answers, np.uint8)), strict=False
+        ):
+            known.setdefault(word >> _CUT_BITS, {0: 0})[word % 2**_CUT_BITS] = parity
+    blocks = []
+    for index, prefixes in known.items():
+        cuts, parities = np.array(sorted(prefixes.items())).T
+        order = _shuffled_order(seed, index, size)[: cuts[-1]]
+        blocks.append(
+            KnownBlocks(order, cuts[:-1], (parities[1:] ^ parities[:-1]).astype(np.uint8))
+        )
+    return blocks
 
 
 class _Shuffle:

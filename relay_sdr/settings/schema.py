@@ -7,7 +7,7 @@ from msgspec import Meta, field
 from relay_sdr.errors import InputError
 from relay_sdr.settings.base import Section, Seed, Share, doc
 from relay_sdr.settings.radio import RadioSettings
-from relay_sdr.settings.simulation import AirSettings, ChannelSettings, FaultSettings
+from relay_sdr.settings.simulation import AirSettings, ChannelSettings, EveSettings, FaultSettings
 
 MAX_ROUNDS = 10**9
 MAX_BLOCKS = 2000
@@ -164,8 +164,13 @@ class Settings(Section, frozen=True):
     radio: RadioSettings = field(default_factory=RadioSettings)
     air: AirSettings = field(default_factory=AirSettings)
     faults: FaultSettings = field(default_factory=FaultSettings)
+    eve: EveSettings = field(default_factory=EveSettings)
     security: SecuritySettings = field(default_factory=SecuritySettings)
     control: ControlSettings = field(default_factory=ControlSettings)
+
+    @property
+    def eve_is_underrated(self) -> bool:
+        return (self.eve.correlation or 0.0) > self.security.assumed_eve_correlation
 
     def reasons_not_secret(self) -> tuple[str, ...]:
         """Why the keys of a run with these settings must protect nothing. Empty if they may."""
@@ -173,6 +178,7 @@ class Settings(Section, frozen=True):
             "the run was seeded": self.run.seed is not None,
             "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
             "the fading was emulated from a seed": self.channel.emulated,
+            "the eavesdropper is stronger than the nodes assume": self.eve_is_underrated,
         }
         return tuple(reason for reason, applies in reasons.items() if applies)
 

@@ -147,3 +147,10 @@ class FaultSettings(Section, frozen=True):
         float, _amount(100), doc("How often a receiver loses 1 to 10 ms of samples.")
     ] = 0.0
     late_share: Annotated[Share, doc("The share of bursts dropped and reported as late.")] = 0.0
+
+
+class EveSettings(Section, frozen=True):
+    correlation: Annotated[
+        Share | None,
+        doc("Adds a simulated eavesdropper, whose channels have this correlation with the links."),
+    ] = None

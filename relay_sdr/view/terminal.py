@@ -106,6 +106,24 @@ def ledger_table(summary: dict[str, Any]) -> Table:
     return table
 
 
+def print_eve(console: Console, eve: dict[str, Any]) -> None:
+    scores = [
+        f"{eve[f'{kind}_agreement']:.1%} of the {what} ({interval[0]:.1%} to {interval[1]:.1%})"
+        for kind, what in (("raw", "raw bits"), ("key", "key bits"))
+        if (interval := eve[f"{kind}_interval"])
+    ]
+    if scores:
+        console.print(f"The eavesdropper guessed {' and '.join(scores)}.")
+    if eve["keys_guessed"]:
+        console.print(f"She has {eve['keys_guessed']:,} whole keys.", style="bold red")
+    if eve["stronger_than_assumed"]:
+        console.print(
+            f"Warning: her correlation is {eve['correlation']:.2g}, and the nodes assume only "
+            f"{eve['assumed_correlation']:.2g}. Raise security.assumed_eve_correlation.",
+            style="bold yellow",
+        )
+
+
 def print_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
     bound = " (a bound: its pad is endless and pre-shared)" if summary["is_bound"] else ""
@@ -122,6 +140,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     console.print(table)
     if summary["pools"]:
         console.print(ledger_table(summary))
+    if summary["eve"]:
+        print_eve(console, summary["eve"])
     for fault, count in summary["faults"].items():
         console.print(f"{fault}: {count:,}", style="yellow")
     if summary["keys"]:

@@ -41,6 +41,7 @@ _WITHOUT_EFFECT = frozenset(
         "security.assumed_eve_correlation",
         "security.pool_bits",
         "security.level_bits",
+        "security.assumed_eve_correlation",
         "control.address",
         "control.stall_seconds",
         "control.wait_seconds",

@@ -10,6 +10,7 @@ from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.phy.bursts import Bursts, windows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.radio.simulated.eavesdropper import Wiretap
 from relay_sdr.radio.simulated.frontend import Frontend
 from relay_sdr.radio.simulated.noise import complex_noise
 from relay_sdr.radio.simulated.propagation import fade, propagate
@@ -72,6 +73,7 @@ class Air:
         self._first_probed_frame: int | None = None
         self._queued: dict[Role, deque[Bursts]] = {role: deque() for role in ROLES}
         self._overhang: dict[Role, list[Bursts]] = {role: [] for role in ROLES}
+        self.wiretap: Wiretap | None = None
 
     def span(self, role: Role) -> tuple[int, int]:
         """The next step's first sample and its end, on this radio's clock."""
@@ -97,10 +99,13 @@ class Air:
                     sent[role].append(bursts)
         state = self.channel.at(self._round_number(sent["relay"]))
         arrivals, self._overhang = self._overhang, {role: [] for role in ROLES}
+        los = {link: 1.0 if self.channel.emulated else state.los_of(link) for link in ENDS}
+        if self.wiretap:
+            until = self._now + self.step_samples
+            self.wiretap.listen(sent["relay"], self._fading, los, state.snr_db, until)
         for sender, listener, link in _PATHS:
-            los = 1.0 if self.channel.emulated else state.los_of(link)
             arrivals[listener] += [
-                self._carried(bursts, sender, listener, link, los) for bursts in sent[sender]
+                self._carried(bursts, sender, listener, link, los[link]) for bursts in sent[sender]
             ]
         noise = self._layout.unit_energy / 10 ** (state.snr_db / 10)
         heard = {

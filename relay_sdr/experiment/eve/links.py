@@ -1,0 +1,53 @@
+"""From overheard probes to the odds of a link's key bits."""
+
+import cmath
+
+import numpy as np
+
+from relay_sdr.arrays import Mask, Reals
+from relay_sdr.keying.fading_model import reals
+from relay_sdr.keying.features import LinkObserver
+from relay_sdr.radio.simulated.eavesdropper import Overheard
+from relay_sdr.settings import Settings
+
+SUREST = 20.0
+"""The largest log-odds that she gives."""
+
+_PHASE_MEMORY, _MEMORY = 1 - 1 / 16, 1 - 1 / 128  # per round
+
+
+class LinkGuesser:
+    """Treats her probes as the nodes treat theirs, then weighs them by a linear discriminant."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._magnitudes = settings.sync.mode == "free"
+        self._observer = LinkObserver(settings.protocol.blocks, self._magnitudes)
+        self._turn = 0j
+        self._count = self._lead = self._energy = 0.0
+
+    def clues(self, heard: Overheard, beta: float, decorrelate: bool) -> Reals:
+        gains, noise = heard.gains / np.sqrt(beta), heard.noise / beta
+        features = self._observer.observe(gains, noise, beta, decorrelate=decorrelate)
+        return np.nan_to_num(features.samples * features.correlation)
+
+    def odds(self, clues: Reals, kept: Mask) -> Reals:
+        """log P(1)/P(0) for each bit of the pairwise key."""
+        spread = self._count * self._energy - self._lead**2
+        slope = 2 * self._count * self._lead / spread if spread > 0 else 0.0
+        return np.clip(slope * self._aligned(clues)[kept], -SUREST, SUREST)
+
+    def learn(self, clues: Reals, kept: Mask, signs: Reals) -> None:
+        aligned = self._aligned(clues)[kept]
+        self._count = _MEMORY * self._count + len(signs)
+        self._lead = _MEMORY * self._lead + float(aligned @ signs)
+        self._energy = _MEMORY * self._energy + float(aligned @ aligned)
+        if not self._magnitudes:  # Real radios turn the link's phase, and she follows it.
+            truth = np.zeros(len(clues))
+            truth[kept] = signs
+            turn = complex(np.vdot(clues.view(np.complex128), truth.view(np.complex128)))
+            self._turn = _PHASE_MEMORY * self._turn + turn
+
+    def _aligned(self, clues: Reals) -> Reals:
+        if self._magnitudes:
+            return clues
+        return reals(clues.view(np.complex128) * cmath.exp(1j * cmath.phase(self._turn)))

@@ -1,0 +1,81 @@
+"""Puts what four processes report back into the order in which it happened."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from relay_sdr.arrays import Reals
+from relay_sdr.experiment.eve.links import LinkGuesser
+from relay_sdr.experiment.eve.pools import Guessed, PoolGuesser
+from relay_sdr.keying.bits import NO_BITS
+from relay_sdr.protocol import messages
+from relay_sdr.protocol.signals import FrameOrder, PairwiseKey
+from relay_sdr.radio.simulated.eavesdropper import Overheard
+from relay_sdr.roles import ENDS, End
+from relay_sdr.settings import Settings
+
+_MOST_WAITING = 5000  # Beyond this many messages, what the oldest waits for is not coming.
+
+
+class Eavesdropper:
+    """The relay passes on all that A and B say to each other, so she listens to it alone."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._links = {link: LinkGuesser(settings) for link in ENDS}
+        self._pools = PoolGuesser()
+        self._waiting: deque[messages.Message] = deque()
+        self._frames: dict[int, dict[str, Any]] = {}
+
+    def hear(self, source: str, item: object) -> Iterator[Guessed]:
+        match item:
+            case Overheard():
+                self._note(item.frame, f"heard {item.link}", item)
+            case PairwiseKey() if source != "relay":
+                self._note(item.frame, f"truth {item.link}", 2.0 * item.bits - 1)
+            case FrameOrder():
+                self._note(item.frame, "order", item)
+            case messages.Envelope(body=messages.Agreed() as agreed):
+                self._note(agreed.frame, f"mask {item.recipient}", agreed.mask)
+            case messages.Envelope(body=body) if item.recipient == "a" or isinstance(
+                body, messages.PoolMessage
+            ):
+                self._waiting.append(body)
+        while self._waiting:
+            body = self._waiting[0]
+            if isinstance(body, messages.Plan) and body.broadcast:
+                if (
+                    not self._follow(body.frame, body.broadcast)
+                    and len(self._waiting) < _MOST_WAITING
+                ):
+                    return
+            elif guessed := self._pools.read(body):
+                yield guessed
+            self._waiting.popleft()
+
+    def _note(self, frame: int, name: str, value: object) -> None:
+        self._frames.setdefault(frame, {})[name] = value
+
+    def _follow(self, frame: int, header: messages.Header) -> bool:
+        """False if something about this round has yet to be heard."""
+        probed, order = self._frames.get(header.probed_frame, {}), self._frames.get(frame, {})
+        needed = [f"{what} {link}" for what in ("heard", "mask", "truth") for link in ENDS]
+        if "order" not in order or not all(name in probed for name in ("order", *needed)):
+            return False
+        keys = {link: self._guess(link, probed) for link in ENDS}
+        self._pools.broadcast(
+            header, keys, order["order"].ciphertext if header.xor_bits else NO_BITS
+        )
+        for past in [number for number in self._frames if number <= header.probed_frame]:
+            del self._frames[past]
+        return True
+
+    def _guess(self, link: End, probed: dict[str, Any]) -> Reals:
+        guesser, order, signs = self._links[link], probed["order"], probed[f"truth {link}"]
+        clues = guesser.clues(probed[f"heard {link}"], order.beta, order.decorrelate)
+        mask = np.frombuffer(probed[f"mask {link}"], np.uint8)
+        kept = np.unpackbits(mask, count=len(clues)).astype(bool)
+        odds = guesser.odds(clues, kept)
+        guesser.learn(clues, kept, signs)
+        return np.column_stack([odds, signs])
