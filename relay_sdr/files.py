@@ -63,6 +63,15 @@ def write_atomically(path: Path, text: str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def create_private(path: Path, text: str) -> None:
+    """A new file that only its owner can read."""
+    try:
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}. Give a new file.") from None
+
+
 def data_folder(name: str) -> Path:
     """A folder such as `loopback`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent

@@ -63,7 +63,7 @@ class FadingModel:
         """How many samples tell as much about the mean as one independent sample would."""
         if not self.is_correlated:
             return 1.0
-        return max(float(self._components[0][0]) / self.predictor.variance, 1.0)
+        return max(float(self._terms[0][0]) / self.predictor.variance, 1.0)
 
     @cached_property
     def predictable(self) -> float:
@@ -71,15 +71,15 @@ class FadingModel:
         return float(self._bound(np.array(self.predictor.explained)))
 
     @property
-    def component_fading(self) -> Reals:
-        """The variance of each of a round's DCT terms, without its noise."""
-        return np.resize(np.maximum(self._components[0] - self.noise, 0), self.blocks)
+    def term_variances(self) -> Reals:
+        """Of each of a round's DCT terms, noise included."""
+        return np.resize(self._terms[0], self.blocks)
 
-    def component_predictable(self, samples: Samples) -> Samples:
+    def terms_predictable(self, samples: Samples) -> Samples:
         """As `predictable`, for each DCT term of this round, given those before it."""
         errors = self.predictor.errors(samples - self.mean)[np.newaxis]
         this_round = self._evenness(errors) * math.exp(3 * _log_power_error(errors))
-        return 1 - (1 - self._component_bounds) * min(self._usual_evenness, this_round, 1.0)
+        return 1 - (1 - self._term_bounds) * min(self._usual_evenness, this_round, 1.0)
 
     def normal_scores(self, samples: Reals, noise: float) -> tuple[Reals, float]:
         """Real samples mapped to a standard normal by rank, and their noise on that scale."""
@@ -96,12 +96,12 @@ class FadingModel:
         return np.quantile(self.history, special.ndtr(_SCORES))
 
     @cached_property
-    def _components(self) -> tuple[Reals, Reals]:
-        return self.predictor.cosine_terms(_transform_length(self.blocks), self.future_is_public)
+    def _terms(self) -> tuple[Reals, Reals]:
+        return self.predictor.cosine_terms(transform_length(self.blocks), self.future_is_public)
 
     @cached_property
-    def _component_bounds(self) -> Reals:
-        return np.resize(self._bound(self._components[1]), self.blocks)
+    def _term_bounds(self) -> Reals:
+        return np.resize(self._bound(self._terms[1]), self.blocks)
 
     @property
     def _doubt(self) -> float:
@@ -141,7 +141,7 @@ def _log_power_error(errors: Samples) -> float:
 
 def cosine_terms(samples: Samples) -> Samples:
     """A round's DCT, in pieces if it is long. Term 0 is the public mean, and is given as NaN."""
-    length = _transform_length(len(samples))
+    length = transform_length(len(samples))
     whole = len(samples) - len(samples) % length
     terms = np.empty_like(samples)
     terms[:whole] = fft.dct(samples[:whole].reshape(-1, length), norm="ortho").ravel()
@@ -149,5 +149,5 @@ def cosine_terms(samples: Samples) -> Samples:
     return terms
 
 
-def _transform_length(blocks: int) -> int:
+def transform_length(blocks: int) -> int:
     return blocks // -(-blocks // _LONGEST_TRANSFORM)

@@ -37,13 +37,15 @@ def unusable(count: int) -> Features:
     return Features(np.full(count, np.nan), np.array(0.0), np.array(1.0))
 
 
-def decorrelated(samples: Samples, model: FadingModel, noise: float) -> Features:
+def decorrelated(
+    samples: Samples, model: FadingModel, fading: Reals, noise: float | Reals
+) -> Features:
     """The round's DCT terms. A lost block would spread into all of them."""
     if not np.isfinite(samples).all():
         return unusable(len(reals(samples)))
-    fading, parts = model.component_fading, len(reals(samples)) // len(samples)
+    fading, parts = np.maximum(fading, 0), len(reals(samples)) // len(samples)
     terms = cosine_terms(samples) / np.sqrt((fading + noise) / parts)
-    correlation, predictable = fading / (fading + noise), model.component_predictable(samples)
+    correlation, predictable = fading / (fading + noise), model.terms_predictable(samples)
     return Features(reals(terms), correlation.repeat(parts), predictable.repeat(parts))
 
 
@@ -54,7 +56,7 @@ def ranked(samples: Reals, model: FadingModel, noise: float) -> Features:
 
 
 def centred(
-    samples: Complexes, centre: complex, fading: float, noise: float, model: FadingModel
+    samples: Complexes, model: FadingModel, centre: complex, fading: float, noise: float
 ) -> Features:
     """I and Q about the line of sight, as in the paper."""
     scaled = reals(samples - centre) / np.sqrt((fading + noise) / 2)
@@ -101,10 +103,10 @@ class LinkObserver:
             return unusable(len(reals(samples)))
         noise = 3 * link.unit_noise / beta / (2 if self._magnitudes else 1)
         if decorrelate:
-            return decorrelated(samples, model, noise)
+            return decorrelated(samples, model, model.term_variances - model.noise, noise)
         if self._magnitudes:
             return ranked(samples.real, model, noise)
-        return centred(samples, link.centre, link.scatter, noise, model)
+        return centred(samples, model, link.centre, link.scatter, noise)
 
     def _receiver_ailment(
         self, received: Samples, noise: float, clipped: float

@@ -106,14 +106,18 @@ def ledger_table(summary: dict[str, Any]) -> Table:
     return table
 
 
-def print_eve(console: Console, eve: dict[str, Any]) -> None:
+def eve_score(eve: dict[str, Any]) -> str:
     scores = [
         f"{eve[f'{kind}_agreement']:.1%} of the {what} ({interval[0]:.1%} to {interval[1]:.1%})"
         for kind, what in (("raw", "raw bits"), ("key", "key bits"))
-        if (interval := eve[f"{kind}_interval"])
+        if (interval := eve.get(f"{kind}_interval"))
     ]
-    if scores:
-        console.print(f"The eavesdropper guessed {' and '.join(scores)}.")
+    return f"The eavesdropper guessed {' and '.join(scores)}."
+
+
+def print_eve(console: Console, eve: dict[str, Any]) -> None:
+    if eve["raw_bits"]:
+        console.print(eve_score(eve))
     if eve["keys_guessed"]:
         console.print(f"She has {eve['keys_guessed']:,} whole keys.", style="bold red")
     if eve["stronger_than_assumed"]:

@@ -4,7 +4,8 @@ She is helped wherever that spares her work: she gets the broadcast without erro
 plane decrypted, and learns from the true bits of earlier rounds how much to trust her probes.
 """
 
-from relay_sdr.experiment.eve.listener import Eavesdropper, Guessed
+from relay_sdr.experiment.eve.listener import Eavesdropper
+from relay_sdr.experiment.eve.pools import Guessed
 from relay_sdr.experiment.eve.score import EveScore
 
 __all__ = ["Eavesdropper", "EveScore", "Guessed"]

@@ -1,0 +1,71 @@
+"""`extract`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relay_sdr.cli import options
+from relay_sdr.errors import InputError
+from relay_sdr.files import create_private
+from relay_sdr.settings import Settings, with_overrides
+
+
+def extract(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE [FILE]",
+            help="A two-way trace as CSV, .npy or .mat. Two make a relay experiment: A and the "
+            "relay, then B and the relay.",
+        ),
+    ],
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ONE,OTHER",
+            help="The two sides, by name or by number from 1. RE+IM makes a complex side.",
+        ),
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The times, to align an eavesdropper by.")
+    ] = None,
+    eve: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="An eavesdropper's trace. Give one for each FILE."),
+    ] = None,
+    eve_columns: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMNS", help="Her columns: in her file, or else in the trace."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new file for the keys, as KEY_ID HEX.")
+    ] = None,
+    seed: options.Seed = None,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make keys from measured traces, with the nodes' own keying chain."""
+    from relay_sdr.experiment.traces import extraction
+    from relay_sdr.experiment.traces.reading import Selection, read_trace
+    from relay_sdr.view.extraction import print_extraction
+
+    if len(files) > 2:
+        raise InputError(f"{len(files)} traces are too many. Give one, or two for a relay.")
+    if eve and len(eve) != len(files):
+        raise InputError("give --eve once for each trace, or not at all.")
+    settings = with_overrides(Settings(), options.overrides_from(overrides, seed=seed))
+    selection = Selection(columns, time, eve_columns)
+    traces = [
+        read_trace(file, selection, eve[index] if eve else None) for index, file in enumerate(files)
+    ]
+    result, keys = extraction.extract(traces, settings)
+    if out:
+        create_private(out, "".join(f"{key.id} {key.material.hex()}\n" for key in keys))
+    if as_json:
+        options.print_json(result)
+    else:
+        print_extraction(result, out)
+
+
+COMMANDS = (extract,)
