@@ -40,7 +40,8 @@ def _honest(folder: Path, kills: int, assignments: tuple[str, ...]) -> Iterator[
             time.sleep(dice.uniform(0, _LONGEST_PAUSE_SECONDS))
             for end in ENDS:
                 seen[end] = lab.keys(end) | seen[end]
-            assert lab.processes[victim := dice.choice(ROLES)].poll() is None, lab.log(victim)
+            victim = dice.choice(ROLES)
+            assert lab.processes[victim].poll() is None, lab.log(victim)
             lab.kill(victim)
             began = time.monotonic()
             lab.start(victim)

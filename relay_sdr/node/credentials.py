@@ -48,11 +48,16 @@ def load_credentials(path: Path, role: Role | None) -> Credentials:
     text = read_text(path, _MAX_FILE_BYTES)
     if path.stat().st_mode & (stat.S_IRWXG | stat.S_IRWXO):
         raise InputError(f"other users can reach {path}. Run chmod 600 on it.")
+    is_later = False
     try:
-        credentials = msgspec.convert(tomllib.loads(text), Credentials)
+        document = tomllib.loads(text)
+        is_later = document.get("format") in range(2, 1000)
+        credentials = msgspec.convert(document, Credentials)
         for key in (credentials.secret_key, *credentials.peers.values()):
             zmq.curve_public(key.encode())  # Refuses text that is no key.
     except (ValueError, RecursionError, msgspec.ValidationError, zmq.ZMQError):
+        if is_later:
+            raise InputError(f"{path} has a later format. Upgrade relay-sdr.") from None
         # The parser's message could quote the secret key.
         raise InputError(
             f"{path} is not a credentials file. `relay-sdr init` makes them."

@@ -74,3 +74,18 @@ def test_arbitrary_bytes_give_settings_or_one_line(tmp_path, data):
     except InputError as error:
         outcome = str(error)
     assert outcome in ("buffer", "min", "optimal") or "scenario.toml" in outcome
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("#" * 2**20 + "\n", "over the limit of 1,048,576 bytes"),
+        ("run.rounds = 0x" + "f" * 5000, "far too large"),
+        ("run.rounds = " + "[" * 5000, "not valid TOML"),
+        ("protocol.buffer_bits = 262145", "from 0 to 262,144"),
+    ],
+    ids=["size", "digits", "depth", "buffer"],
+)
+def test_a_file_past_a_limit_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text.encode())
