@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from relay_sdr.arrays import Bits, Reals
 from relay_sdr.blocks.base import StageBlock
-from relay_sdr.keying.quantizer import cross_levels
 from relay_sdr.protocol import consensus, signals
 from relay_sdr.protocol.end import EndMachine
 from relay_sdr.protocol.machine import Stage
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.protocol.quantization import Decide, Quantization
 from relay_sdr.protocol.relay import RelayMachine
 from relay_sdr.protocol.reports import Report
 from relay_sdr.protocol.state import Commit, NodeState, Store
@@ -23,12 +21,9 @@ class Quantizer(StageBlock):
     INPUTS = ("estimates",)
     OUTPUTS = {signals.Decisions: "decisions", Report: "control"}
 
-    def __init__(self, role: Role, settings: Settings) -> None:
-        super().__init__(Quantization(role, settings, self.decide))
-
-    def decide(self, samples: Reals, guard: Reals) -> Bits:
-        """Override this for a quantizer of your own. The samples have unit variance."""
-        return cross_levels(samples, guard)
+    def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
+        """`decide(samples, guard)` is a quantizer of your own. The samples have unit variance."""
+        super().__init__(Quantization(role, settings, decide))
 
 
 class Consensus(StageBlock):

@@ -51,6 +51,7 @@ def node(
         ),
     ] = None,
     record: options.Record = False,
+    custom_quantizer: options.CustomQuantizer = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run one node on its own radio. Start the three in any order."""
@@ -60,10 +61,14 @@ def node(
     chosen = options.role_from(role)
     if record:
         overrides = [*(overrides or []), "run.record=true"]
+    if custom_quantizer:
+        overrides = [*(overrides or []), "protocol.custom_quantizer=true"]
     settings = options.settings_from(config, overrides, rounds=rounds)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"
-        summary = run_in_lab(chosen, settings, folder, observe=observe, stop=stop)
+        summary = run_in_lab(
+            chosen, settings, folder, observe=observe, stop=stop, custom_quantizer=custom_quantizer
+        )
     if as_json:
         options.print_json(summary)
     else:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -28,6 +29,14 @@ Overrides = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Record = Annotated[
     bool, typer.Option("--record", help="Keep the received samples as SigMF. Sets run.record.")
+]
+CustomQuantizer = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Run this Python file, and quantize with its decide(samples, guard). "
+        "Marks the keys as not secret.",
+    ),
 ]
 
 

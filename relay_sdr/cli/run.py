@@ -1,5 +1,6 @@
 """`run` and `settings`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,7 @@ def run(
         typer.Option(metavar="DIR", help="Go on with a stopped run. --rounds sets a new total."),
     ] = None,
     record: options.Record = False,
+    custom_quantizer: options.CustomQuantizer = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run A, B and the relay over the simulated air."""
@@ -40,6 +42,8 @@ def run(
     )
     if record:
         changes["run.record"] = True
+    if custom_quantizer and resume is None:
+        changes["protocol.custom_quantizer"] = True
     if resume is None:
         settings = load_settings(scenario, changes)
     elif out or scenario != "reference" or changes.keys() - {"run.rounds"}:
@@ -47,10 +51,8 @@ def run(
     else:
         settings = settings_to_resume(resume, changes.get("run.rounds"))
     with options.stop_on_signal() as stop, run_progress(settings.run.rounds) as observe:
-        if resume is None:
-            summary = run_locally(settings, out, observe=observe, stop=stop)
-        else:
-            summary = resume_locally(settings, resume, observe=observe, stop=stop)
+        launch = partial(resume_locally, folder=resume) if resume else partial(run_locally, out=out)
+        summary = launch(settings, observe=observe, stop=stop, custom_quantizer=custom_quantizer)
     if as_json:
         options.print_json(summary)
     else:

@@ -12,6 +12,7 @@ from typing import Any
 
 from relay_sdr import __version__
 from relay_sdr.errors import InputError, RunError
+from relay_sdr.experiment.custom_quantizer import load_quantizer
 from relay_sdr.experiment.folder import (
     CONFIG_NAME,
     ROUNDS_NAME,
@@ -28,6 +29,7 @@ from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol.quantization import check_quantizer
 from relay_sdr.protocol.reports import Report, RoundReport
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES, Role
@@ -73,41 +75,29 @@ def run_in_lab(
     observe: Observer | None = None,
     stop: threading.Event | None = None,
     prepare: Callable[[Any], None] | None = None,
+    custom_quantizer: Path | None = None,
 ) -> dict[str, Any]:
     """Run one node, from whatever state `folder` holds for it. Gives what it saw this time.
 
     The folder has a run's layout, and nodes on one host may share it. The relay adds the rounds.
     """
     assert role in ROLES
-    FrameLayout.of(settings)
-    has_config, has_rounds = (os.path.lexists(folder / name) for name in (CONFIG_NAME, ROUNDS_NAME))
-    if role == "relay" and has_config and not has_rounds:
-        raise InputError(f"the run would overwrite {folder / CONFIG_NAME}. Give another --out.")
+    results, stop = NodeResults(role, settings, folder), stop or threading.Event()
+    check_quantizer(settings, decide := load_quantizer(custom_quantizer))
     require_gnuradio()
     from relay_sdr.node.runner import run_node
 
-    tally, began, stop = Tally(pools_from=role), time.monotonic(), stop or threading.Event()
-    with _writing_to(folder), contextlib.ExitStack() as cleanup:
-        rounds_files: list[RoundsFile] = []
+    def begin(flowgraph: Any) -> None:
+        results.open()
+        if prepare:
+            prepare(flowgraph)
 
-        def begin(flowgraph: Any) -> None:
-            # Only now is it sure that no other process runs this role here.
-            if role == "relay":
-                cleanup.enter_context(held(folder))
-                rounds_file = RoundsFile(folder, stored_state(folder / role).rounds.values())
-                rounds_files.append(cleanup.enter_context(contextlib.closing(rounds_file)))
-                write_atomically(folder / CONFIG_NAME, to_toml(settings))
-            if prepare:
-                prepare(flowgraph)
+    def on_report(report: Report) -> None:
+        results.add(role, report)
+        if observe:
+            observe(results.tally, report)
 
-        def on_report(report: Report) -> None:
-            tally.add(role, report)
-            if isinstance(report, RoundReport):
-                with _writing_to(folder):
-                    rounds_files[0].write(report)
-            if observe:
-                observe(tally, report)
-
+    with _writing_to(folder), contextlib.closing(results):
         run_node(
             role,
             settings,
@@ -115,21 +105,61 @@ def run_in_lab(
             on_report=on_report,
             wants_stop=stop.is_set,
             prepare=begin,
+            decide=decide,
         )
-        with KeyStore(folder / role) as store:
-            stored = sum(1 for _ in store.ids())
-        summary = {
-            "format": FORMAT_VERSION,
-            "version": __version__,
-            "role": role,
-            "folder": str(folder),
-            **tally.figures(),
-            "keys": stored,
-            "not_secret": list(settings.reasons_not_secret()),
-            "wall_seconds": time.monotonic() - began,
-        }
-        write_summary(folder / role, summary)
-    return summary
+        return results.summarise()
+
+
+class NodeResults:
+    """What one node leaves in a run's folder, beside its store."""
+
+    def __init__(self, role: Role, settings: Settings, folder: Path) -> None:
+        FrameLayout.of(settings)
+        overwrites = os.path.lexists(folder / CONFIG_NAME) and not os.path.lexists(
+            folder / ROUNDS_NAME
+        )
+        if role == "relay" and overwrites:
+            raise InputError(f"the run would overwrite {folder / CONFIG_NAME}. Give another --out.")
+        self._role, self._settings, self.folder = role, settings, folder
+        self.tally, self._began = Tally(pools_from=role), time.monotonic()
+        self._opened = contextlib.ExitStack()
+
+    def open(self) -> None:
+        """Once the store is open: only then is it sure that no other process has this role here."""
+        if self._role == "relay":
+            with _writing_to(self.folder):
+                self._opened.enter_context(held(self.folder))
+                recent = stored_state(self.folder / self._role).rounds.values()
+                self._rounds_file = RoundsFile(self.folder, recent)
+                self._opened.callback(self._rounds_file.close)
+                write_atomically(self.folder / CONFIG_NAME, to_toml(self._settings))
+
+    def add(self, source: str, report: object) -> None:
+        self.tally.add(source, report)
+        if isinstance(report, RoundReport):
+            with _writing_to(self.folder):
+                self._rounds_file.write(report)
+
+    def summarise(self) -> dict[str, Any]:
+        """Writes the node's summary, and gives it."""
+        with _writing_to(self.folder):
+            with KeyStore(self.folder / self._role) as store:
+                stored = sum(1 for _ in store.ids())
+            summary = {
+                "format": FORMAT_VERSION,
+                "version": __version__,
+                "role": self._role,
+                "folder": str(self.folder),
+                **self.tally.figures(),
+                "keys": stored,
+                "not_secret": list(self._settings.reasons_not_secret()),
+                "wall_seconds": time.monotonic() - self._began,
+            }
+            write_summary(self.folder / self._role, summary)
+        return summary
+
+    def close(self) -> None:
+        self._opened.close()
 
 
 @contextlib.contextmanager

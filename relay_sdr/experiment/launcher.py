@@ -10,6 +10,7 @@ from typing import Any
 
 from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.experiment import folder as run_folder
+from relay_sdr.experiment.custom_quantizer import load_quantizer
 from relay_sdr.experiment.eve import Eavesdropper
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.summary import summarise
@@ -20,6 +21,7 @@ from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol.quantization import check_quantizer
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.protocol.steering import Steering
 from relay_sdr.radio import needs_simulated_air
@@ -38,15 +40,16 @@ def run_locally(
     *,
     observe: Observer | None = None,
     stop: threading.Event | None = None,
+    custom_quantizer: Path | None = None,
 ) -> dict[str, Any]:
     """Run in a new folder, and give the summary. Setting `stop` ends the run early but cleanly.
 
     If the run fails, its folder still gets the rounds and the summary so far.
     """
-    _check(settings)
+    _check(settings, custom_quantizer)
     folder = run_folder.create_run_folder(out, settings)
     with held(folder):
-        return _Launch(settings, folder, Tally(), observe, stop).run()
+        return _Launch(settings, folder, Tally(), observe, stop, custom_quantizer).run()
 
 
 def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
@@ -62,9 +65,10 @@ def resume_locally(
     *,
     observe: Observer | None = None,
     stop: threading.Event | None = None,
+    custom_quantizer: Path | None = None,
 ) -> dict[str, Any]:
     """Go on from the nodes' stored state. The summary covers the whole run."""
-    _check(settings)
+    _check(settings, custom_quantizer)
     with held(folder):
         relay, earlier = stored_state(folder / "relay"), run_folder.read_summary(folder)
         done = relay.progress.next_round - 1
@@ -83,16 +87,17 @@ def resume_locally(
             write_atomically(folder / run_folder.CONFIG_NAME, to_toml(settings))
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
-        return _Launch(settings, folder, tally, observe, stop).run()
+        return _Launch(settings, folder, tally, observe, stop, custom_quantizer).run()
 
 
-def _check(settings: Settings) -> None:
+def _check(settings: Settings, custom_quantizer: Path | None) -> None:
     """Everything that can be refused before a folder is made."""
     FrameLayout.of(settings)
     if settings.protocol.beta_table:
         Steering(settings)
     if not needs_simulated_air(settings):
         raise InputError("`run` is for the simulated air. Start `relay-sdr node` for each radio.")
+    check_quantizer(settings, load_quantizer(custom_quantizer))
     require_gnuradio()
 
 
@@ -104,7 +109,9 @@ class _Launch:
         tally: Tally,
         observe: Observer | None,
         stop: threading.Event | None,
+        custom_quantizer: Path | None,
     ) -> None:
+        self._quantizer = custom_quantizer
         self._settings, self._folder, self._tally = settings, folder, tally
         self._observe, self._stop = observe, stop or threading.Event()
         self._eve = None if settings.eve.correlation is None else Eavesdropper(settings)
@@ -145,7 +152,14 @@ class _Launch:
             progress, credentials = stored_state(self._folder / "relay").progress, new_credentials()
             workers.start(Assignment("air", settings, self._folder, progress=progress))
             for role in ROLES:
-                workers.start(Assignment(role, settings, self._folder, credentials[role]))
+                job = Assignment(
+                    role,
+                    settings,
+                    self._folder,
+                    credentials[role],
+                    custom_quantizer=self._quantizer,
+                )
+                workers.start(job)
 
             def listen() -> None:
                 for source, item in workers.listen():

@@ -34,6 +34,7 @@ class Assignment:
     credentials: Credentials | None = None
     progress: Progress = field(default_factory=Progress)
     """For the air: how far a resumed run had come."""
+    custom_quantizer: Path | None = None
 
 
 class _Launcher:
@@ -76,6 +77,7 @@ def _run_air(job: Assignment, launcher: _Launcher) -> None:
 
 
 def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
+    from relay_sdr.experiment.custom_quantizer import load_quantizer
     from relay_sdr.node.runner import run_node
 
     def add_taps(flowgraph: Any) -> None:
@@ -97,6 +99,7 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
         wants_stop=launcher.wants_stop,
         credentials=job.credentials,
         prepare=add_taps,
+        decide=load_quantizer(job.custom_quantizer),
     )
 
 

@@ -4,9 +4,10 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
+import pmt
 import zmq
 
 from relay_sdr.blocks.base import Block, supervised
@@ -20,6 +21,7 @@ from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 _TICK_SECONDS = 0.125
+_PEER_PORT = pmt.intern("peer")
 
 
 class ControlPlane(Block):
@@ -76,6 +78,11 @@ class ControlPlane(Block):
             self._is_open = False
             self._transport.close()
             os.close(self._doorbell)
+
+    def feeds(self, blocks: Iterable[Block]) -> None:
+        """Counts what waits at these blocks' `peer` ports as the backlog."""
+        counters = [block.nmsgs for block in blocks]
+        self.backlog = lambda: max((waiting(_PEER_PORT) for waiting in counters), default=0)
 
     def request_stop(self) -> None:
         self.publish([StopRequest()])

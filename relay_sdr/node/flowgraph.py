@@ -10,6 +10,7 @@ from relay_sdr.blocks.base import Tap
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.supervision import supervise
+from relay_sdr.protocol.quantization import Decide
 from relay_sdr.protocol.state import Store
 from relay_sdr.radio.interface import Radio
 from relay_sdr.roles import Role
@@ -18,14 +19,20 @@ from relay_sdr.settings import Settings
 
 class NodeFlowgraph(gr.top_block):
     def __init__(
-        self, role: Role, settings: Settings, radio: Radio, control: ControlPlane, store: Store
+        self,
+        role: Role,
+        settings: Settings,
+        radio: Radio,
+        control: ControlPlane,
+        store: Store,
+        decide: Decide | None = None,
     ) -> None:
         super().__init__(f"relay-sdr {role}")
         self._control = control
         estimator = blocks.ChannelEstimator(role, settings, radio.timing)
         calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
-        quantizer = blocks.Quantizer(role, settings)
+        quantizer = blocks.Quantizer(role, settings, decide)
         consensus = blocks.Consensus(role)
         machine: Any
         modem: Any

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 
 from relay_sdr.node.control import ControlPlane
@@ -13,14 +12,13 @@ from relay_sdr.node.credentials import Credentials
 from relay_sdr.node.flowgraph import NodeFlowgraph
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.supervision import supervise
+from relay_sdr.protocol.quantization import Decide
 from relay_sdr.protocol.reports import Report
 from relay_sdr.radio.interface import open_radio
 from relay_sdr.radio.recording.writer import Recorder
 from relay_sdr.radio.simulated.channel import SimulatedChannel
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
-
-_PEER_PORT = pmt.intern("peer")
 
 
 def run_node(
@@ -32,6 +30,7 @@ def run_node(
     wants_stop: Callable[[], bool],
     credentials: Credentials | None = None,
     prepare: Callable[[NodeFlowgraph], None] | None = None,
+    decide: Decide | None = None,
 ) -> None:
     """`folder` holds the node's state. `prepare` may add taps before the flowgraph starts."""
     with (
@@ -39,9 +38,8 @@ def run_node(
         contextlib.closing(ControlPlane(role, settings, on_report, credentials)) as control,
     ):
         radio = open_radio(role, settings, settings.air.address)
-        flowgraph = NodeFlowgraph(role, settings, radio, control, store)
-        fed = [flowgraph.stages[name].nmsgs for name in ("machine", "consensus", "calibrator")]
-        control.backlog = lambda: max(waiting(_PEER_PORT) for waiting in fed)
+        flowgraph = NodeFlowgraph(role, settings, radio, control, store, decide)
+        control.feeds([flowgraph.stages[name] for name in ("machine", "consensus", "calibrator")])
         if prepare:
             prepare(flowgraph)
         with contextlib.ExitStack() as cleanup:

@@ -35,6 +35,13 @@ class ProtocolSettings(Section, frozen=True):
     mismatch: Annotated[
         float, Meta(ge=1e-9, le=0.2), doc("ε: the share of pairwise key bits that may differ.")
     ] = 1e-3
+    custom_quantizer: Annotated[
+        bool,
+        doc(
+            "A function of yours makes the decisions, which marks the keys as not secret. "
+            "`--custom-quantizer FILE` sets it. No setting can name the code."
+        ),
+    ] = False
     beta: Annotated[
         Annotated[float, Meta(gt=0, lt=1)] | Literal["auto"],
         doc("β: the share of the power spent on probing. `auto` takes it from the lookup table."),
@@ -177,6 +184,7 @@ class Settings(Section, frozen=True):
         reasons = {
             "the run was seeded": self.run.seed is not None,
             "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
+            "the ledger cannot vouch for a custom quantizer": self.protocol.custom_quantizer,
             "the fading was emulated from a seed": self.channel.emulated,
             "the eavesdropper is stronger than the nodes assume": self.eve_is_underrated,
         }

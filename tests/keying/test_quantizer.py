@@ -6,7 +6,7 @@ from relay_sdr.keying.features import LinkObserver
 from relay_sdr.keying.quantizer import ERASED, cross_levels
 from relay_sdr.protocol.quantization import Quantization
 from relay_sdr.protocol.signals import Estimates
-from relay_sdr.settings import Settings
+from relay_sdr.settings import load_settings
 from tests.support.links import BETA, NOISE, heard, rician, run_link, run_reciprocal
 
 MAGNITUDES = {"sync.mode": "free"}
@@ -128,7 +128,8 @@ def test_any_round_length_decorrelates_to_unit_variance(rng, blocks):
 
 
 def test_a_quantizer_that_gives_nonsense_is_refused(rng):
-    stage = Quantization("a", Settings(), lambda samples, guard: np.full(len(samples), 3))
+    settings = load_settings("reference", {"protocol.custom_quantizer": True})
+    stage = Quantization("a", settings, lambda samples, guard: np.full(len(samples), 3))
     estimates = Estimates(session=1, frame=1, link="a", gains=rician(rng, 1), beta=0.6, noise=0.1)
     with pytest.raises(RunError, match="0, 1 or 2 for each sample"):
         stage.handle(estimates)
