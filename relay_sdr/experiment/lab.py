@@ -76,6 +76,7 @@ def run_in_lab(
     stop: threading.Event | None = None,
     prepare: Callable[[Any], None] | None = None,
     custom_quantizer: Path | None = None,
+    telemetry: Telemetry | None = None,
 ) -> dict[str, Any]:
     """Run one node, from whatever state `folder` holds for it. Gives what it saw this time.
 
@@ -105,6 +106,7 @@ def run_in_lab(
             on_report=on_report,
             wants_stop=stop.is_set,
             prepare=begin,
+            telemetry=telemetry,
             decide=decide,
         )
         return results.summarise()

@@ -15,7 +15,7 @@ from relay_sdr.experiment.eve import Eavesdropper
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.summary import summarise
 from relay_sdr.experiment.tally import Tally
-from relay_sdr.experiment.worker import Assignment
+from relay_sdr.experiment.worker import Assignment, Part
 from relay_sdr.files import write_atomically
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
@@ -30,6 +30,8 @@ from relay_sdr.settings import Settings, load_settings, to_toml, with_overrides
 
 Observer = Callable[[Tally, object], None]
 """Called with the totals so far and the report that has just changed them."""
+Attach = Callable[[Path, Callable[[Part, object], None]], None]
+"""Given the run's folder and a way to command its processes. The observer then gets telemetry."""
 
 _GOODBYE_SECONDS = 2.0
 
@@ -41,6 +43,7 @@ def run_locally(
     observe: Observer | None = None,
     stop: threading.Event | None = None,
     custom_quantizer: Path | None = None,
+    attach: Attach | None = None,
 ) -> dict[str, Any]:
     """Run in a new folder, and give the summary. Setting `stop` ends the run early but cleanly.
 
@@ -49,7 +52,7 @@ def run_locally(
     _check(settings, custom_quantizer)
     folder = run_folder.create_run_folder(out, settings)
     with held(folder):
-        return _Launch(settings, folder, Tally(), observe, stop, custom_quantizer).run()
+        return _Launch(settings, folder, Tally(), observe, stop, custom_quantizer, attach).run()
 
 
 def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
@@ -110,8 +113,9 @@ class _Launch:
         observe: Observer | None,
         stop: threading.Event | None,
         custom_quantizer: Path | None,
+        attach: Attach | None = None,
     ) -> None:
-        self._quantizer = custom_quantizer
+        self._quantizer, self._attach = custom_quantizer, attach
         self._settings, self._folder, self._tally = settings, folder, tally
         self._observe, self._stop = observe, stop or threading.Event()
         self._eve = None if settings.eve.correlation is None else Eavesdropper(settings)
@@ -157,9 +161,12 @@ class _Launch:
                     settings,
                     self._folder,
                     credentials[role],
+                    watched=role == "relay" and self._attach is not None,
                     custom_quantizer=self._quantizer,
                 )
                 workers.start(job)
+            if self._attach:
+                self._attach(self._folder, workers.tell)
 
             def listen() -> None:
                 for source, item in workers.listen():

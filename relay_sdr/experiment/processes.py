@@ -5,9 +5,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -36,6 +37,7 @@ class _Worker:
     process: subprocess.Popen[bytes]
     connection: Connection
     silent_seconds: float = 0.0
+    sending: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def name(self) -> str:
@@ -77,9 +79,13 @@ class Workers:
         ours.send(job)
 
     def ask_to_stop(self, part: Part) -> None:
-        if part in self._running:
-            with contextlib.suppress(OSError):  # `listen` will say how it ended.
-                self._running[part].connection.send(STOP)
+        self.tell(part, STOP)
+
+    def tell(self, part: Part, command: object) -> None:
+        """From any thread."""
+        if worker := self._running.get(part):
+            with worker.sending, contextlib.suppress(OSError):  # `listen` will say how it ended.
+                worker.connection.send(command)
 
     def listen(self) -> Iterator[tuple[Part, object]]:
         """What the workers say within a moment. Raises if one has failed, died or frozen."""
@@ -118,7 +124,8 @@ class Workers:
             worker.process.wait(patience_seconds)
         except subprocess.TimeoutExpired:
             worker.process.kill()
-        worker.connection.close()
+        with worker.sending:
+            worker.connection.close()
         status = worker.process.wait()
         with contextlib.suppress(OSError):
             if not (log := _log_path(worker.job)).stat().st_size:

@@ -1,12 +1,13 @@
 """summary.json: what was measured, what the theory expects, and why there are no keys."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from relay_sdr import __version__, theory
 from relay_sdr.errors import RunError
+from relay_sdr.experiment.adjustments import Adjusted, read_adjustments
 from relay_sdr.experiment.reasons import why_no_key
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.keying.ledger import KEY_BITS
@@ -26,7 +27,7 @@ def summarise(
     settings: Settings, folder: Path, tally: Tally, wall_seconds: float
 ) -> dict[str, Any]:
     layout, figures = FrameLayout.of(settings), tally.figures()
-    keys = count_shared_keys(folder)
+    keys, adjustments = count_shared_keys(folder), read_adjustments(folder)
     frames = tally.rounds + settings.protocol.rounds_ahead if tally.rounds else 0
     return {
         "format": FORMAT_VERSION,
@@ -34,28 +35,34 @@ def summarise(
         "folder": str(folder),
         "scheme": settings.protocol.scheme,
         "is_bound": settings.protocol.scheme == "optimal",
-        "seed": settings.run.seed,
+        "seed": None if adjustments else settings.run.seed,
+        "adjustments": len(adjustments),
         **figures,
         "keys": keys,
         "secret_bits": keys * KEY_BITS,
         "key_share": ratio(keys * KEY_BITS, figures["delivered_bits"]),
         "not_secret": list(settings.reasons_not_secret()),
-        "eve": eve_figures(settings, tally),
+        "eve": eve_figures(settings, tally, adjustments),
         "no_key_reason": None if keys else why_no_key(settings, tally),
         "air_seconds": frames * layout.frame_seconds,
         "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
-        "theory": expected_figures(settings, tally),
+        "theory": {} if adjustments else expected_figures(settings, tally),
     }
 
 
-def eve_figures(settings: Settings, tally: Tally) -> dict[str, Any] | None:
+def eve_figures(
+    settings: Settings, tally: Tally, adjustments: Sequence[Adjusted] = ()
+) -> dict[str, Any] | None:
+    """Her correlation is the highest that she has had."""
     if settings.eve.correlation is None:
         return None
+    later = [change.value for change in adjustments if change.setting == "eve.correlation"]
+    correlation = max([settings.eve.correlation, *(v for v in later if isinstance(v, float))])
     return {
-        "correlation": settings.eve.correlation,
+        "correlation": correlation,
         "assumed_correlation": settings.security.assumed_eve_correlation,
-        "stronger_than_assumed": settings.eve_is_underrated,
+        "stronger_than_assumed": correlation > settings.security.assumed_eve_correlation,
         **tally.eve.figures(),
     }
 

@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import queue
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -13,6 +15,7 @@ from typing import Any, Literal, TypeAlias
 
 from relay_sdr.errors import InputError, RelaySdrError
 from relay_sdr.node.credentials import Credentials
+from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Finished
 from relay_sdr.protocol.state import Progress
@@ -34,6 +37,8 @@ class Assignment:
     credentials: Credentials | None = None
     progress: Progress = field(default_factory=Progress)
     """For the air: how far a resumed run had come."""
+    watched: bool = False
+    """For the relay: whether to collect the nodes' telemetry."""
     custom_quantizer: Path | None = None
 
 
@@ -44,6 +49,17 @@ class _Launcher:
         self._connection = connection
         self._sending = threading.Lock()
         self._last_heartbeat = 0.0
+        self._commands: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self.obey: Callable[[Any], None] = lambda command: None
+        """Gets each command other than STOP, during `wants_stop`."""
+        threading.Thread(target=self._listen, name="launcher", daemon=True).start()
+
+    def _listen(self) -> None:
+        """In a thread, so that both sides can never be stuck in sending."""
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                self._commands.put(self._connection.recv())
+        os._exit(1)
 
     def send(self, item: object) -> None:
         with self._sending:
@@ -56,10 +72,11 @@ class _Launcher:
         if (now := time.monotonic()) - self._last_heartbeat > _HEARTBEAT_SECONDS:
             self._last_heartbeat = now
             self.send(HEARTBEAT)
-        try:
-            return self._connection.poll() and self._connection.recv() == STOP
-        except (EOFError, OSError):
-            os._exit(1)
+        while not self._commands.empty():
+            if (command := self._commands.get()) == STOP:
+                return True
+            self.obey(command)
+        return False
 
 
 def _run_air(job: Assignment, launcher: _Launcher) -> None:
@@ -73,6 +90,13 @@ def _run_air(job: Assignment, launcher: _Launcher) -> None:
     channel = SimulatedChannel(job.settings, job.settings.air.address, stream, rounds_before)
     if job.settings.eve.correlation is not None:
         channel.air.wiretap = Wiretap(job.settings, stream, launcher.send)
+
+    def change_world(settings: Settings) -> None:
+        channel.air.channel = settings.channel
+        if channel.air.wiretap:
+            channel.air.wiretap.correlation = settings.eve.correlation or 0.0
+
+    launcher.obey = change_world
     run_air(channel, launcher.wants_stop)
 
 
@@ -91,6 +115,9 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
         if isinstance(item, Envelope):
             launcher.send(item)
 
+    show = launcher.send if job.watched else None
+    telemetry = Telemetry(role, job.settings, job.folder / role, show)
+    launcher.obey = telemetry.command
     run_node(
         role,
         job.settings,
@@ -99,6 +126,7 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
         wants_stop=launcher.wants_stop,
         credentials=job.credentials,
         prepare=add_taps,
+        telemetry=telemetry,
         decide=load_quantizer(job.custom_quantizer),
     )
 

@@ -14,9 +14,9 @@ from relay_sdr.blocks.base import Block, supervised
 from relay_sdr.errors import InputError, PeerError
 from relay_sdr.node.credentials import Credentials, load_credentials
 from relay_sdr.node.transport import MAX_QUEUED_MESSAGES, Transport
-from relay_sdr.protocol.messages import ConsensusMessage, Envelope, Pilots
+from relay_sdr.protocol.messages import Aside, ConsensusMessage, Envelope, Pilots
 from relay_sdr.protocol.reports import Counted, Finished, Report
-from relay_sdr.protocol.signals import StopRequest, Tick
+from relay_sdr.protocol.signals import Adjustment, StopRequest, Tick
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
@@ -34,7 +34,7 @@ class ControlPlane(Block):
     OUTPUTS = {
         ConsensusMessage: "consensus",
         Pilots: "calibration",
-        Envelope | StopRequest: "protocol",
+        Envelope | StopRequest | Adjustment: "protocol",
         Tick: "clock",
     }
 
@@ -56,6 +56,8 @@ class ControlPlane(Block):
         self.finished: Finished | None = None
         self.backlog: Callable[[], int] = lambda: 0
         """How many messages wait at the blocks that this one feeds. GNU Radio sets no limit."""
+        self.overhear: Callable[[Envelope], None] = lambda message: None
+        """Sees each peer's message first, from this block's own thread."""
         self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
         self._doorbell = os.eventfd(0)
         self._is_open = True
@@ -86,6 +88,10 @@ class ControlPlane(Block):
 
     def request_stop(self) -> None:
         self.publish([StopRequest()])
+
+    def inject(self, item: Envelope | Adjustment) -> None:
+        """From outside the flowgraph: a message for a peer, or a wish for this node."""
+        self.receive(item) if isinstance(item, Envelope) else self.publish([item])
 
     def receive(self, item: object) -> None:
         # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
@@ -121,6 +127,9 @@ class ControlPlane(Block):
                     self._on_report(Counted(f"dropped: {error}"))
 
     def _pass_on(self, message: Envelope) -> None:
+        self.overhear(message)
+        if isinstance(message.body, Aside):
+            return
         if self.backlog() >= MAX_QUEUED_MESSAGES:
             raise PeerError("message beyond a full queue")
         self.publish([message])

@@ -12,6 +12,7 @@ from relay_sdr.node.credentials import Credentials
 from relay_sdr.node.flowgraph import NodeFlowgraph
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.supervision import supervise
+from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.protocol.quantization import Decide
 from relay_sdr.protocol.reports import Report
 from relay_sdr.radio.interface import open_radio
@@ -31,18 +32,27 @@ def run_node(
     credentials: Credentials | None = None,
     prepare: Callable[[NodeFlowgraph], None] | None = None,
     decide: Decide | None = None,
+    telemetry: Telemetry | None = None,
 ) -> None:
     """`folder` holds the node's state. `prepare` may add taps before the flowgraph starts."""
+    teller = telemetry or Telemetry(role, settings, folder)
+
+    def report(item: Report) -> None:
+        on_report(item)
+        teller.report(item)
+
     with (
         contextlib.closing(NodeStore(folder, role, settings.reasons_not_secret())) as store,
-        contextlib.closing(ControlPlane(role, settings, on_report, credentials)) as control,
+        contextlib.closing(ControlPlane(role, settings, report, credentials)) as control,
     ):
         radio = open_radio(role, settings, settings.air.address)
-        flowgraph = NodeFlowgraph(role, settings, radio, control, store, decide)
+        flowgraph = NodeFlowgraph(role, settings, radio, control, teller.watching(store), decide)
+        control.overhear = teller.overhear
         control.feeds([flowgraph.stages[name] for name in ("machine", "consensus", "calibrator")])
         if prepare:
             prepare(flowgraph)
         with contextlib.ExitStack() as cleanup:
+            cleanup.enter_context(teller.connected(control.inject))
             if settings.run.record:
                 recorder = Recorder(folder, role, settings, flowgraph.stages["estimator"].publish)
                 flowgraph.record(cleanup.enter_context(contextlib.closing(recorder)).take)

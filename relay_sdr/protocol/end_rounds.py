@@ -92,7 +92,9 @@ class EndRounds:
         if not receiving:
             return key[: header.xor_bits]
         # The pad went out on the air, so the buffer advances whether or not it was decoded.
-        pad, _ = self._pads.spend(header.round, header.message_key_bits, KeyBits(key, NO_BITS))
+        pad, _ = self._pads.spend(
+            header.round, header.message_key_bits, KeyBits(key, NO_BITS), header.bypass_buffer
+        )
         if (len(pad), len(self._pads.buffer)) != (header.xor_bits, header.buffer_bits):
             raise PeerError("broadcast header that does not fit this node's buffer")
         ciphertext = self._ciphertexts.pop(frame, pad[:0])

@@ -25,6 +25,7 @@ _SHARED_SETTINGS = (
     "radio.frequency",
     "radio.pps_phase_seconds",
     "channel.emulated",
+    "run.demonstration",
 )
 _SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")
 _MAX_SESSION_STEP = 1 << 28

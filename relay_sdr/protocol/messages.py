@@ -69,6 +69,8 @@ class Header(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A lower bound on the collision entropy of the `xor_bits` that the round delivers."""
     first_trusted_round: Count = 0
     """A health test has cast doubt on earlier rounds, so what is left of them gives no key."""
+    bypass_buffer: bool = False
+    """Under the buffer scheme, this round follows the min-scheme, and the buffer keeps its bits."""
 
 
 class Plan(Body, frozen=True):
@@ -156,6 +158,12 @@ class Goodbye(Body, frozen=True):
     pass
 
 
+class Aside(Body, frozen=True):
+    """Telemetry. It belongs to no session, and never reaches a state machine."""
+
+    item: bytes
+
+
 PoolMessage: TypeAlias = (
     PoolOffer | PoolAccept | ParityQuery | ParityReply | Reconciled | Confirm | Verdict
 )
@@ -164,7 +172,7 @@ PoolMessage: TypeAlias = (
 ConsensusMessage: TypeAlias = Kept | Agreed
 _SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
 _RoundMessage: TypeAlias = Plan | Pilots | ConsensusMessage | Receipt | Outcome
-Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage
+Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage | Aside
 
 
 class Envelope(msgspec.Struct, frozen=True, array_like=True, forbid_unknown_fields=True):

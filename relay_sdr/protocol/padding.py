@@ -25,8 +25,12 @@ class PadSupply:
             available = len(self.buffer)
         return xor_lengths(message_bits, pad_key_bits, available)
 
-    def spend(self, round_number: int, message_bits: int, pad_key: KeyBits) -> KeyBits:
+    def spend(
+        self, round_number: int, message_bits: int, pad_key: KeyBits, bypass_buffer: bool = False
+    ) -> KeyBits:
         """The pad, N_XOR bits long. The buffer lends a shortfall, or gains what is spare."""
+        if bypass_buffer:
+            return KeyBits(*(part[:message_bits] for part in pad_key))
         lengths = self.lengths(round_number, message_bits, len(pad_key.bits))
         if self._protocol.scheme == "optimal":
             shared = Randomness(round_number, "pre-shared pad").bits(lengths.borrowed)

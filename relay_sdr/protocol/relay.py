@@ -22,7 +22,7 @@ from relay_sdr.protocol.messages import Envelope, envelope
 from relay_sdr.protocol.padding import PadSupply
 from relay_sdr.protocol.relay_rounds import RelayRounds
 from relay_sdr.protocol.reports import Counted, Finished, Notice
-from relay_sdr.protocol.signals import PairwiseKey, RadioTime, StopRequest, Tick
+from relay_sdr.protocol.signals import Adjustment, PairwiseKey, RadioTime, StopRequest, Tick
 from relay_sdr.protocol.state import NodeState
 from relay_sdr.protocol.steering import Steering
 from relay_sdr.roles import ENDS, NAMES, End, other_end
@@ -77,6 +77,8 @@ class RelayMachine(Stage):
                 self._earliest_frame = -(-event.earliest_sample // self._layout.frame_samples)
             case Tick():
                 yield from self._tick(event.seconds)
+            case Adjustment() if self._settings.run.demonstration:
+                self._steering.adjust(event)
             case StopRequest() if self._rounds:
                 self._stopping = True
                 self._rounds.stop_probing()

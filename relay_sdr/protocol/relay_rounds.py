@@ -142,8 +142,9 @@ class RelayRounds:
             self._state.progress.first_trusted_round = number + 1
             for pads in self._pads.values():
                 pads.buffer.distrust()
+        bypass_buffer = self._steering.bypass_buffer
         pad, pad_exposure = self._pads[receiver].spend(
-            number, len(message.bits), KeyBits(pad_key.bits, pad_key.exposure)
+            number, len(message.bits), KeyBits(pad_key.bits, pad_key.exposure), bypass_buffer
         )
         entropy = entropy_left(message.exposure[: len(pad)], pad_exposure)
         self._state.progress.next_round += 1
@@ -158,6 +159,7 @@ class RelayRounds:
             buffer_bits=len(self._pads[receiver].buffer),
             entropy_bits=math.floor(10 * entropy) / 10,
             first_trusted_round=self._state.progress.first_trusted_round,
+            bypass_buffer=bypass_buffer,
         )
         self._state.record(report := _report(header, keys))
         yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.

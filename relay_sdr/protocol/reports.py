@@ -1,4 +1,4 @@
-"""What a node tells its operator. None of it is secret."""
+"""What a node tells its operator. None of it is secret, bar a demonstration's samples."""
 
 from typing import TypeAlias
 
@@ -62,6 +62,16 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     """At the relay. 1 if both ends keep the same samples as often as they should; 0 by chance."""
 
 
+class Disclosed(_Report, frozen=True):
+    """A round's first samples, in standard deviations. Only demonstration mode makes these."""
+
+    link: End
+    frame: int
+    samples: list[float]
+    guard: list[float]
+    """The two-level guard band's half width at each."""
+
+
 class Unhealthy(_Report, frozen=True):
     """A health test kept one round of this link from giving key bits."""
 
@@ -85,4 +95,6 @@ class Finished(_Report, frozen=True):
     bad_input: bool = False
 
 
-Report: TypeAlias = RoundReport | PoolReport | LinkReport | Unhealthy | Counted | Notice | Finished
+Report: TypeAlias = (
+    RoundReport | PoolReport | LinkReport | Disclosed | Unhealthy | Counted | Notice | Finished
+)

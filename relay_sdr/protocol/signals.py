@@ -141,5 +141,14 @@ class Tick:
 
 
 @dataclass(frozen=True)
+class Adjustment:
+    """In demonstration mode, asks the relay for these from its next round on."""
+
+    beta: float
+    """0 takes it from the lookup table."""
+    use_buffer: bool
+
+
+@dataclass(frozen=True)
 class StopRequest:
     """Asks the relay to finish the rounds in flight and end the run."""

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import msgspec
+
+from relay_sdr.protocol.signals import Adjustment
 from relay_sdr.roles import NAMES, End, other_end
 from relay_sdr.settings import Settings
 from relay_sdr.theory.table import table_for
@@ -36,7 +39,7 @@ class Steering:
 
     def __init__(self, settings: Settings) -> None:
         self._protocol = protocol = settings.protocol
-        magnitudes = settings.sync.mode == "free"
+        self._magnitudes = magnitudes = settings.sync.mode == "free"
         self._table = table_for(protocol, magnitudes) if protocol.beta == "auto" else None
         self._leads = _leads_in_magnitudes if magnitudes else _leads
         self._links: dict[End, _Link] = {}
@@ -44,6 +47,16 @@ class Steering:
         self._warned: set[str] = set()
         self._notices: list[str] = []
         self.receiver: End = "b" if protocol.receiver == "auto" else protocol.receiver
+        self.bypass_buffer = False
+
+    def adjust(self, wish: Adjustment) -> None:
+        self.bypass_buffer = not wish.use_buffer
+        self._protocol = protocol = msgspec.structs.replace(
+            self._protocol, beta=wish.beta or "auto"
+        )
+        if self.bypass_buffer:
+            protocol = msgspec.structs.replace(protocol, scheme="min")
+        self._table = None if wish.beta else table_for(protocol, self._magnitudes)
 
     def observe(self, link: End, los: float, snr_db: float, probes: float) -> None:
         """The relay's latest estimate of one link, and the number of probes behind it."""

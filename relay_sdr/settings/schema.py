@@ -24,6 +24,13 @@ class RunSettings(Section, frozen=True):
     record: Annotated[
         bool, doc("Keep all that each node receives, as SigMF. A recording gives away the keys.")
     ] = False
+    demonstration: Annotated[
+        bool,
+        doc(
+            "Let the live page see samples, steer the run and use up keys. "
+            "Marks the keys as not secret."
+        ),
+    ] = False
 
 
 class ProtocolSettings(Section, frozen=True):
@@ -183,6 +190,7 @@ class Settings(Section, frozen=True):
         """Why the keys of a run with these settings must protect nothing. Empty if they may."""
         reasons = {
             "the run was seeded": self.run.seed is not None,
+            "it was a demonstration, which discloses samples": self.run.demonstration,
             "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
             "the ledger cannot vouch for a custom quantizer": self.protocol.custom_quantizer,
             "the fading was emulated from a seed": self.channel.emulated,

@@ -89,6 +89,7 @@ class AirSettings(Section, frozen=True):
     paced: Annotated[
         bool, doc("Run in real time and drop late bursts, instead of in lockstep at full speed.")
     ] = False
+    real_time: Annotated[bool, doc("In lockstep, go no faster than real time.")] = False
     address: Annotated[
         str | None, doc("Where `relay-sdr air` listens, and simulated radios connect.")
     ] = None

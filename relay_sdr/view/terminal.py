@@ -142,6 +142,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         values = (summary[key], summary["theory"].get(key))
         table.add_row(label, *("-" if value is None else format(value, style) for value in values))
     console.print(table)
+    if summary["adjustments"]:
+        console.print("The controls were moved, so no theory applies and no seed repeats this run.")
     if summary["pools"]:
         console.print(ledger_table(summary))
     if summary["eve"]:

@@ -48,6 +48,8 @@ class PoolGuesser:
 
     def _pad(self, header: messages.Header, keys: dict[End, Reals]) -> Reals:
         key, count = keys[header.receiver], header.xor_bits
+        if header.bypass_buffer:
+            return key[:count]
         borrowed = max(count - len(key), 0)
         # Bits that were buffered before she listened are unknown to her.
         stack = _top(self._buffers[header.receiver], header.buffer_bits + borrowed)

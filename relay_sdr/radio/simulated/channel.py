@@ -47,6 +47,7 @@ class SimulatedChannel(Block):
         self._socket.setsockopt(zmq.SNDHWM, _QUEUED_STEPS)
         bind(self._socket, address)
         self._paced = settings.air.paced
+        self._real_time = settings.air.real_time
         self._step_seconds = self.air.step_samples / settings.radio.sample_rate
         self._step_due = 0.0
         self._listeners: dict[Role, bytes] = {}
@@ -77,8 +78,9 @@ class SimulatedChannel(Block):
         return True
 
     def _milliseconds_to_wait(self) -> int:
-        if self._paced:
-            return max(math.ceil(1000 * (self._step_due - time.monotonic())), 0)
+        until_due = max(math.ceil(1000 * (self._step_due - time.monotonic())), 0)
+        if self._paced or (self._real_time and until_due):
+            return until_due
         ready = all(
             role in self._listeners and self._known_until[role] >= self.air.span(role)[1]
             for role in ROLES

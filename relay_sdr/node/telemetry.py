@@ -1,0 +1,154 @@
+"""A node's side of the live page. A and B reach it through the relay, on the control plane.
+
+Outside demonstration mode a node tells nothing that depends on a key, and obeys no command.
+"""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from relay_sdr.errors import PeerError, RelaySdrError
+from relay_sdr.keying.amplification import Key
+from relay_sdr.keying.sealing import fingerprint, seal, unseal
+from relay_sdr.node.keys import KeyStore
+from relay_sdr.protocol import reports
+from relay_sdr.protocol.messages import Aside, Envelope, Hello, envelope
+from relay_sdr.protocol.signals import Adjustment
+from relay_sdr.protocol.state import Commit, Rows, Store
+from relay_sdr.protocol.telemetry import (
+    Alive,
+    Item,
+    Opened,
+    Refused,
+    Seal,
+    Sealed,
+    Stored,
+    Told,
+    Watch,
+    decode_item,
+)
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+_WATCH_SECONDS = 10.0
+# An end node's LinkReport stays at home: the ledger charges only for the relay's estimates.
+_PUBLIC = reports.PoolReport | reports.Counted | reports.Notice | reports.RoundReport
+
+
+class Telemetry:
+    """`show`, at the relay alone, is called from the node's threads with all that nodes tell."""
+
+    def __init__(
+        self,
+        role: Role,
+        settings: Settings,
+        folder: Path,
+        show: Callable[[Told], None] | None = None,
+    ) -> None:
+        self._role, self._folder, self._show = role, folder, show
+        self._demonstrating = settings.run.demonstration
+        self._watched_until = 0.0
+        self._send: Callable[[Envelope | Adjustment], None] | None = None
+        self._sending = threading.Lock()
+
+    @contextlib.contextmanager
+    def connected(self, send: Callable[[Envelope | Adjustment], None]) -> Iterator[None]:
+        self._send = send
+        try:
+            yield
+        finally:
+            with self._sending:
+                self._send = None
+
+    def watching(self, store: Store) -> Store:
+        """The same store, which also announces its new keys."""
+        return _WatchedStore(store, self._announce)
+
+    def report(self, report: reports.Report) -> None:
+        if isinstance(report, _PUBLIC) or (
+            self._demonstrating and isinstance(report, reports.Disclosed)
+        ):
+            self._tell(report)
+
+    def command(self, command: Adjustment | Seal) -> None:
+        """At the relay, from any thread."""
+        if self._demonstrating:
+            self._post(command if isinstance(command, Adjustment) else self._aside("a", command))
+
+    def overhear(self, message: Envelope) -> None:
+        """Sees every message that the node receives."""
+        if isinstance(message.body, Hello) and self._show:
+            self._post(self._aside(message.sender, Watch()))
+            self._tell(Alive())
+        elif isinstance(message.body, Aside):
+            item = decode_item(message.body.item)
+            self._obey(item) if self._role != "relay" else self._collect(message.sender, item)
+
+    def _collect(self, sender: Role, item: Item) -> None:
+        if self._show is None:
+            return
+        if isinstance(item, reports.RoundReport | Watch | Seal):
+            raise PeerError("unexpected telemetry")
+        self._show(Told(sender, item))
+        if isinstance(item, Sealed) and sender == "a":
+            self._post(self._aside("b", item))
+
+    def _obey(self, item: Item) -> None:
+        if isinstance(item, Watch):
+            self._watched_until = time.monotonic() + _WATCH_SECONDS
+            self._tell(Alive())
+        elif isinstance(item, Seal | Sealed) and isinstance(item, Seal) == (self._role == "a"):
+            self._tell(self._use_key(item))
+        else:
+            raise PeerError("unexpected telemetry")
+
+    def _use_key(self, item: Seal | Sealed) -> Item:
+        # Otherwise the relay could use up an application's keys, or have its messages decrypted.
+        if not self._demonstrating:
+            return Refused(item.key_id, "it is not in demonstration mode")
+        try:
+            with KeyStore(self._folder) as store:
+                key = store.take(item.key_id, allow_not_secret=True)
+        except RelaySdrError as error:
+            return Refused(item.key_id, str(error))
+        if isinstance(item, Seal):
+            return Sealed(key.id, seal(key.id, key.material, item.plaintext))
+        if (plaintext := unseal(key.id, key.material, item.ciphertext)) is None:
+            return Refused(key.id, "the message does not decrypt")
+        return Opened(key.id, plaintext)
+
+    def _announce(self, keys: list[Key]) -> None:
+        # Each end derives an id from its own confirmation tag, which the ledger has paid for.
+        marks = (fingerprint(key.material) if self._demonstrating else key.id[:8] for key in keys)
+        self._tell(Stored({key.id: mark for key, mark in zip(keys, marks, strict=True)}))
+
+    def _tell(self, item: Item) -> None:
+        if self._show:
+            self._show(Told(self._role, item))
+        elif time.monotonic() < self._watched_until:
+            self._post(self._aside("relay", item))
+
+    def _aside(self, recipient: Role, item: Item) -> Envelope:
+        return envelope(self._role, recipient, 0, Aside(msgspec.msgpack.encode(item)))
+
+    def _post(self, item: Envelope | Adjustment) -> None:
+        with self._sending:
+            if self._send:
+                self._send(item)
+
+
+class _WatchedStore:
+    def __init__(self, store: Store, announce: Callable[[list[Key]], None]) -> None:
+        self._store, self._announce = store, announce
+
+    def rows(self) -> Rows:
+        return self._store.rows()
+
+    def save(self, commit: Commit) -> None:
+        self._store.save(commit)
+        if commit.released:
+            self._announce(list(commit.released))
