@@ -28,6 +28,7 @@ from relay_sdr.node.credentials import new_credentials, save_credentials
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import held, stored_state
+from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.quantization import check_quantizer
 from relay_sdr.protocol.reports import Report, RoundReport
