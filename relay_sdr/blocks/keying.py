@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from relay_sdr.blocks.base import StageBlock
-from relay_sdr.protocol import consensus, signals
+from relay_sdr.protocol import signals
 from relay_sdr.protocol.end import EndMachine
 from relay_sdr.protocol.machine import Stage
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.quantization import Decide, Quantization
+from relay_sdr.protocol.quantization import Decide
+from relay_sdr.protocol.quantizers import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.relay import RelayMachine
 from relay_sdr.protocol.reports import Report
 from relay_sdr.protocol.state import Commit, NodeState, Store
@@ -16,24 +17,30 @@ from relay_sdr.settings import Settings
 
 
 class Quantizer(StageBlock):
-    """Two-level crossing: a round's gains in, decisions out (0, 1, or 2 for "do not use")."""
+    """Two-level crossing: a round's gains in, decisions out (0, 1, or 2 for "do not use").
+
+    In multi-level mode it gives the samples themselves, and Consensus quantizes them.
+    """
 
     INPUTS = ("estimates",)
-    OUTPUTS = {signals.Decisions: "decisions", Report: "control"}
+    OUTPUTS = {signals.Decisions | signals.SoftSamples: "decisions", Report: "control"}
 
     def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
         """`decide(samples, guard)` is a quantizer of your own. The samples have unit variance."""
-        super().__init__(Quantization(role, settings, decide))
+        super().__init__(quantizing_stage(role, settings, decide))
 
 
 class Consensus(StageBlock):
-    """Decisions in, the pairwise key out. Only which samples were kept goes to the peer."""
+    """Decisions in, the pairwise key out. Only which samples were kept goes to the peer.
+
+    In multi-level mode, which needs `settings`, it reconciles and amplifies pools of rounds.
+    """
 
     INPUTS = ("decisions", "peer")
     OUTPUTS = {signals.PairwiseKey: "keys", Envelope | Report: "control"}
 
-    def __init__(self, role: Role) -> None:
-        super().__init__(consensus.Consensus(role))
+    def __init__(self, role: Role, settings: Settings | None = None) -> None:
+        super().__init__(agreeing_stage(role, settings or Settings()))
 
 
 class _MachineBlock(StageBlock):

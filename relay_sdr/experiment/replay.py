@@ -16,11 +16,10 @@ from relay_sdr.errors import InputError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.broadcast import Decoding
-from relay_sdr.protocol.consensus import Consensus
 from relay_sdr.protocol.estimation import LinkReceiver
 from relay_sdr.protocol.machine import shared_settings
 from relay_sdr.protocol.messages import Envelope, Pilots
-from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.protocol.quantizers import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.screening import Screening
 from relay_sdr.radio.recording import format as stored
@@ -43,8 +42,8 @@ class _Node:
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
         self.screening = Screening(role, settings)
-        self.quantization = Quantization(role, settings)
-        self.consensus = Consensus(role)
+        self.quantization = quantizing_stage(role, settings)
+        self.consensus = agreeing_stage(role, settings)
         self.decoding = Decoding(settings)
 
 
@@ -118,6 +117,7 @@ class Replay:
             beta=entry.beta,
             expected_bits=entry.expected_bits,
             decorrelate=entry.decorrelate,
+            last=entry.last,
         )
         samples = recording.samples_of(entry)
         self._sums[f"frames {node.role}"] += 1
@@ -138,7 +138,7 @@ class Replay:
                     self._carry(peer, stage.handle(item))
                 case signals.Estimates():
                     self._carry(node, node.quantization.handle(item))
-                case signals.Decisions():
+                case signals.Decisions() | signals.SoftSamples():
                     self._carry(node, node.consensus.handle(item))
                 case signals.BroadcastSamples():
                     self._carry(node, node.decoding.handle(item))

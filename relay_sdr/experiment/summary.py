@@ -14,8 +14,10 @@ from relay_sdr.keying.ledger import KEY_BITS
 from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.roles import ENDS, other_end
+from relay_sdr.protocol.machine import rounds_in_flight
+from relay_sdr.roles import ENDS, End, other_end
 from relay_sdr.settings import Settings
+from relay_sdr.theory.table import practical_model
 
 FORMAT_VERSION = 1
 _MAX_PREDICTED_ROUNDS = 10**6
@@ -28,7 +30,7 @@ def summarise(
 ) -> dict[str, Any]:
     layout, figures = FrameLayout.of(settings), tally.figures()
     keys, adjustments = count_shared_keys(folder), read_adjustments(folder)
-    frames = tally.rounds + settings.protocol.rounds_ahead if tally.rounds else 0
+    frames = tally.rounds + min(rounds_in_flight(settings), tally.rounds) + figures["resends"]
     return {
         "format": FORMAT_VERSION,
         "version": __version__,
@@ -98,6 +100,8 @@ def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
     if tally.last_round is None or not is_papers or settings.sync.mode == "free":
         return {}
     consensus, receiver = {}, tally.last_round.receiver
+    if protocol.quantizer == "multi-level":
+        return _expected_multi_level(settings, receiver, beta)
     for link in ENDS:
         correlation = theory.probe_correlation(channel.los_of(link), channel.snr_db, beta)
         guard = theory.guard_band(correlation, protocol.mismatch)
@@ -119,5 +123,26 @@ def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
         "mean_n_br": 2 * protocol.blocks * consensus["b"],
         "mean_n_xor": float(xor_bits),
         "mismatch": protocol.mismatch,
+        "outage_rate": float(outage),
+    }
+
+
+def _expected_multi_level(settings: Settings, receiver: End, beta: float) -> dict[str, float]:
+    if settings.security.assumed_eve_correlation:
+        return {}  # She shortens the pairwise keys, which the forecast does not allow for.
+    channel, model = settings.channel, practical_model(settings.protocol)
+    bits = {
+        link: float(model.forecast(channel.los_of(link), channel.snr_db, beta).bits)
+        for link in ENDS
+    }
+    xor_bits = min(bits.values())
+    outage = theory.finite_outage(
+        channel.los_of(receiver), channel.snr_db, beta, xor_bits, settings.protocol.blocks
+    )
+    return {
+        "mean_n_ar": bits["a"],
+        "mean_n_br": bits["b"],
+        "mean_n_xor": xor_bits,
+        "mismatch": 0.0,
         "outage_rate": float(outage),
     }

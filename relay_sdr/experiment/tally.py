@@ -12,7 +12,7 @@ from relay_sdr.errors import InputError
 from relay_sdr.experiment.eve import EveScore, Guessed
 from relay_sdr.keying.health import Ailment
 from relay_sdr.keying.ledger import Ledger
-from relay_sdr.protocol.reports import Counted, PoolReport, RoundReport, Unhealthy
+from relay_sdr.protocol.reports import Counted, LinkPoolReport, PoolReport, RoundReport, Unhealthy
 from relay_sdr.protocol.signals import PairwiseKey
 from relay_sdr.roles import ENDS, End
 
@@ -36,6 +36,7 @@ class _Totals(msgspec.Struct):
     compared_bits: dict[End, int]
     wrong_bits: dict[End, int]
     eve: EveScore | None = None
+    link_ledgers: dict[End, dict[str, int]] = {}
 
 
 class Tally:
@@ -52,6 +53,7 @@ class Tally:
         self.eve = EveScore()
         self._beta_sum = 0.0
         self._ledger: Counter[str] = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
+        self._link_ledgers: dict[End, Counter[str]] = {}
         self._unpaired: dict[tuple[int, int, End], Bits] = {}
 
     def add(self, source: str, item: object) -> None:
@@ -63,6 +65,9 @@ class Tally:
                 self.sums.update(pools=1, pools_failed=not item.confirmed)
                 self.sums.update(corrected_bits=item.corrected_bits)
                 self.keys += item.ledger.keys if item.confirmed else 0
+            case LinkPoolReport():
+                sums = self._link_ledgers.setdefault(item.link, Counter())
+                sums.update(msgspec.structs.asdict(item.ledger), pools=1, key_bits=item.key_bits)
             case Unhealthy():
                 self.ailments[item.link, item.ailment] += 1
                 self.faults[f"{source}: rounds with link {item.link.upper()} {item.ailment}"] += 1
@@ -87,6 +92,7 @@ class Tally:
         self.eve = earlier.eve or self.eve
         self.faults.update(earlier.faults)
         self._ledger.update(earlier.ledger)
+        self._link_ledgers = {link: Counter(sums) for link, sums in earlier.link_ledgers.items()}
         self.sums.update(pools=earlier.pools, pools_failed=earlier.pools_failed)
         self.sums.update(corrected_bits=earlier.corrected_bits)
         for link, compared in earlier.compared_bits.items():
@@ -103,6 +109,7 @@ class Tally:
             "mean_n_xor": ratio(sums["n_xor"], self.rounds),
             "broadcasts": sums["broadcasts"],
             "outage_rate": ratio(sums["outages"], sums["broadcasts"]),
+            "resends": sums["resends"],
             "delivered_bits": sums["delivered_bits"],
             "mismatch": ratio(
                 sum(sums[f"wrong_{link}"] for link in ENDS),
@@ -118,6 +125,7 @@ class Tally:
             "pools_failed": sums["pools_failed"],
             "corrected_bits": sums["corrected_bits"],
             "ledger": dict(self._ledger),
+            "link_ledgers": {link: dict(sums) for link, sums in sorted(self._link_ledgers.items())},
             "faults": dict(sorted(self.faults.items())),
         }
 
@@ -127,7 +135,8 @@ class Tally:
         self._beta_sum += report.beta
         self.sums.update(n_ar=report.n_ar, n_br=report.n_br, n_xor=report.n_xor)
         if report.n_xor:
-            self.sums.update(broadcasts=1, outages=1 - report.delivered)
+            sent = 1 + report.resends
+            self.sums.update(broadcasts=sent, outages=sent - report.delivered, resends=sent - 1)
             self.sums.update(delivered_bits=report.n_xor * report.delivered)
             self.sums.update(delivered_entropy=round(report.entropy_bits * report.delivered))
 

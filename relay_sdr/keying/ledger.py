@@ -47,9 +47,13 @@ class Ledger(msgspec.Struct, frozen=True):
         )
 
     @property
-    def keys(self) -> int:
+    def secret_bits(self) -> int:
         charges = self.reconciliation_bits + self.confirmation_bits + self.margin_bits
-        return max(self.entropy_bits - charges, 0) // KEY_BITS
+        return max(self.entropy_bits - charges, 0)
+
+    @property
+    def keys(self) -> int:
+        return self.secret_bits // KEY_BITS
 
 
 def pool_ledger(

@@ -33,7 +33,7 @@ class NodeFlowgraph(gr.top_block):
         calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
         quantizer = blocks.Quantizer(role, settings, decide)
-        consensus = blocks.Consensus(role)
+        consensus = blocks.Consensus(role, settings)
         machine: Any
         modem: Any
         if role == "relay":

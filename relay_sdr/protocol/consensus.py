@@ -1,7 +1,7 @@
 """Both sides of a link keep the samples that lay outside the guard band for both."""
 
 from relay_sdr.arrays import Mask
-from relay_sdr.errors import PeerError
+from relay_sdr.errors import PeerError, RunError
 from relay_sdr.keying.bits import NO_BITS, pack, unpack
 from relay_sdr.keying.health import ReciprocityTest
 from relay_sdr.keying.quantizer import ERASED
@@ -9,7 +9,7 @@ from relay_sdr.protocol.machine import Outputs, Stage
 from relay_sdr.protocol.messages import Agreed, Envelope, Kept, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
-from relay_sdr.protocol.signals import Decisions, PairwiseKey
+from relay_sdr.protocol.signals import Decisions, PairwiseKey, SoftSamples
 from relay_sdr.protocol.watch import Alarm
 from relay_sdr.roles import ENDS, Role
 
@@ -34,6 +34,8 @@ class Consensus(Stage):
                 pair = self._pairings[link].add_theirs((event.session, kept.frame), kept)
             case Envelope(sender="relay", body=Agreed() as agreed) if self._role != "relay":
                 pair = self._pairings[self._role].add_theirs((event.session, agreed.frame), agreed)
+            case SoftSamples():
+                raise RunError("in multi-level mode, the Consensus block needs the settings too")
             case _:
                 raise PeerError("unexpected message")
         if pair:

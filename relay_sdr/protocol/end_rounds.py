@@ -15,7 +15,7 @@ from relay_sdr.protocol.state import NodeState, Share
 from relay_sdr.roles import End
 from relay_sdr.settings import Settings
 
-MAX_ROUNDS_IN_FLIGHT = 256
+MAX_ROUNDS_IN_FLIGHT = 1024
 
 
 class EndRounds:
@@ -27,18 +27,21 @@ class EndRounds:
         self._role, self._state, self._pads, self._channel = role, state, pads, channel
         self._keys: dict[int, Bits] = {}
         self._ciphertexts: dict[int, Bits] = {}
-        self._broadcasts: deque[tuple[int, Header]] = deque()
+        self._broadcasts: deque[tuple[int, Header, bool]] = deque()
         self._awaiting_outcome: dict[int, Share] = {}
+        self._lost: dict[int, Bits] = {}
+        """The pads of broadcasts that did not decode, until the relay gives up on them."""
 
     def take_plan(self, plan: Plan) -> Outputs:
         header = plan.broadcast
-        if len(self._broadcasts) + len(self._awaiting_outcome) > MAX_ROUNDS_IN_FLIGHT:
+        in_flight = len(self._broadcasts) + len(self._awaiting_outcome) + len(self._lost)
+        if in_flight > MAX_ROUNDS_IN_FLIGHT:
             raise PeerError("too many rounds in flight")
         if plan.frame <= self._last_frame or (header and header.xor_bits > self._longest_broadcast):
             raise PeerError("impossible plan")
         self._last_frame = plan.frame
         if header:
-            self._broadcasts.append((plan.frame, header))
+            self._broadcasts.append((plan.frame, header, plan.again))
             self._distrust_before(header.first_trusted_round)
         yield FrameOrder(
             session=self._state.progress.session,
@@ -64,6 +67,7 @@ class EndRounds:
     def take_outcome(self, outcome: Outcome) -> None:
         """After an outage the other node has bits too, and both drop the round."""
         share = self._awaiting_outcome.pop(outcome.round, None)
+        self._lost.pop(outcome.round, None)
         trusted = outcome.round >= self._state.progress.first_trusted_round
         if outcome.delivered and trusted and share and share.bits:
             self._state.shares[outcome.round] = share
@@ -71,18 +75,21 @@ class EndRounds:
     def settle(self) -> Outputs:
         """Finish, in order, each round for which everything has arrived."""
         while self._broadcasts:
-            frame, header = self._broadcasts[0]
+            frame, header, again = self._broadcasts[0]
             listening = header.receiver == self._role and header.xor_bits > 0
-            if header.probed_frame not in self._keys:
+            if not again and header.probed_frame not in self._keys:
                 return
             if listening and frame not in self._ciphertexts:
                 return
-            bits = self._recover(header, self._keys.pop(header.probed_frame), frame)
+            if again:
+                bits = self._unmask(header, self._lost.pop(header.round, None), frame)
+            else:
+                bits = self._recover(header, self._keys.pop(header.probed_frame), frame)
+                self._state.progress.next_round = header.round + 1
             self._broadcasts.popleft()
-            self._state.progress.next_round = header.round + 1
             if bits is not None:
                 self._awaiting_outcome[header.round] = Share(bits.tobytes(), header.entropy_bits)
-            yield self._channel.send(Receipt(header.round, bits is not None))
+            yield self._channel.send(Receipt(header.round, header.round in self._awaiting_outcome))
 
     def _recover(self, header: Header, key: Bits, frame: int) -> Bits | None:
         receiving = header.receiver == self._role
@@ -97,5 +104,13 @@ class EndRounds:
         )
         if (len(pad), len(self._pads.buffer)) != (header.xor_bits, header.buffer_bits):
             raise PeerError("broadcast header that does not fit this node's buffer")
-        ciphertext = self._ciphertexts.pop(frame, pad[:0])
-        return ciphertext ^ pad if len(ciphertext) == len(pad) else None
+        return self._unmask(header, pad, frame)
+
+    def _unmask(self, header: Header, pad: Bits | None, frame: int) -> Bits | None:
+        ciphertext = self._ciphertexts.pop(frame, NO_BITS)
+        if pad is None:
+            return None
+        if len(ciphertext) == len(pad):
+            return ciphertext ^ pad
+        self._lost[header.round] = pad
+        return None

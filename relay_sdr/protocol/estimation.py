@@ -63,6 +63,7 @@ class LinkReceiver:
             clipped=clipped,
             start=order.start,
             decorrelate=order.decorrelate,
+            last=order.last,
         )
         self._beacons.append(self.heard_beacon)
         if len(self._beacons) == LINK_REPORT_FRAMES:

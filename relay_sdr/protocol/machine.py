@@ -11,6 +11,7 @@ from relay_sdr.roles import Role
 from relay_sdr.settings import Settings, flatten
 from relay_sdr.settings.loading import PATH_SETTINGS
 from relay_sdr.settings.schema import MAX_ROUNDS
+from relay_sdr.theory.multi_level import pool_rounds
 
 Outputs: TypeAlias = Iterator[object]
 """Envelopes to send, signals for the next stage, reports and commits. Their order matters."""
@@ -29,6 +30,7 @@ _SHARED_SETTINGS = (
 )
 _SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")
 _MAX_SESSION_STEP = 1 << 28
+_DISTILLING_FRAMES = 3  # The air stays busy for this long while a link's pool is reconciled.
 
 
 class Stage:
@@ -80,9 +82,22 @@ def shared_settings(settings: Settings) -> dict[str, str]:
     return shared | {"run.seed": "unset" if settings.run.seed is None else "set"}
 
 
+def pooled_rounds(settings: Settings) -> int:
+    """How many rounds a link distils together. 0 in two-level mode."""
+    if settings.protocol.quantizer == "two-level":
+        return 0
+    return pool_rounds(settings.protocol.blocks * (1 if settings.sync.mode == "free" else 2))
+
+
+def rounds_in_flight(settings: Settings) -> int:
+    """Frames from a round's probes to its broadcast."""
+    pooled = pooled_rounds(settings)
+    return settings.protocol.rounds_ahead + (pooled + _DISTILLING_FRAMES if pooled else 0)
+
+
 def seconds_in_flight(settings: Settings) -> float:
     """Air time that passes without a message even when all is well."""
-    frames = 3 * (settings.protocol.rounds_ahead + 2)
+    frames = 3 * (settings.protocol.rounds_ahead + 2) + pooled_rounds(settings)
     return frames * FrameLayout.of(settings).frame_seconds + settings.radio.lead_seconds
 
 

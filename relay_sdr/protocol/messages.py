@@ -80,6 +80,8 @@ class Plan(Body, frozen=True):
     beta: Beta | None
     broadcast: Header | None
     decorrelate: bool = False
+    again: bool = False
+    """Whether the broadcast repeats one that was lost."""
 
 
 class Pilots(Body, frozen=True):
@@ -103,6 +105,45 @@ class Agreed(Body, frozen=True):
 
     frame: Count
     mask: bytes
+
+
+class Grades(Body, frozen=True):
+    """Opens one link's pool in multi-level mode."""
+
+    frames: Annotated[list[Count], Meta(max_length=256)]
+    grades: bytes
+    """One byte for each sample. Empty if the pool gives no key, which also closes it."""
+
+
+class Instalment(Body, frozen=True):
+    """More of the syndrome of the lowest level that the end node has yet to decode."""
+
+    places: bytes
+    values: bytes
+    checksum: Count
+
+
+class Seal(Body, frozen=True):
+    """Closes one link's pool."""
+
+    key_bits: Count
+    hash_seed: bytes
+    tag: bytes
+
+
+class Answer(Body, frozen=True):
+    """Whether the level decoded, or the tag matched."""
+
+    ok: bool
+    shortfall: Annotated[int, Meta(ge=-32767, le=32767)] = 0
+    """After a seal: how far the ends' squared correlation fell short of the grades, in 32767ths."""
+
+
+class Step(Body, frozen=True):
+    """The relay numbers its steps on each link from 1, and an answer repeats the number."""
+
+    number: Count
+    body: Grades | Instalment | Seal | Answer
 
 
 class Receipt(Body, frozen=True):
@@ -169,7 +210,7 @@ PoolMessage: TypeAlias = (
 )
 """Between A and B. The relay passes these on unchanged."""
 
-ConsensusMessage: TypeAlias = Kept | Agreed
+ConsensusMessage: TypeAlias = Kept | Agreed | Step
 _SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
 _RoundMessage: TypeAlias = Plan | Pilots | ConsensusMessage | Receipt | Outcome
 Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage | Aside

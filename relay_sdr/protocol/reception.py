@@ -123,7 +123,7 @@ class Reception(Stage):
             self._now = stop
             yield from self._stay_quiet() if self._is_searching() else self._schedule()
         self._now = now
-        interval = _CLOCK_REPORT_SECONDS * self._layout.sample_rate
+        interval = min(_CLOCK_REPORT_SECONDS * self._layout.sample_rate, length)
         if self._role == "relay" and abs(now - self._reported_time) >= interval:
             self._reported_time = now
             yield RadioTime(now + self._timing.lead_samples)

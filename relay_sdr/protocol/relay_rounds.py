@@ -1,12 +1,14 @@
 """The relay's rounds within one session.
 
 Frames are self-clocked: each round that is XORed frees one new frame, which carries that round's
-broadcast and the probes of a later round. So `rounds_ahead` rounds are always in flight.
+broadcast and the probes of a later round. So a fixed number of rounds is always in flight.
+What each frame carries depends on the order of events on the air alone, never on their timing.
 """
 
 import math
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
@@ -16,7 +18,7 @@ from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.exposure import entropy_left
 from relay_sdr.keying.pads import KeyBits
-from relay_sdr.protocol.machine import Channel, Outputs
+from relay_sdr.protocol.machine import Channel, Outputs, pooled_rounds, rounds_in_flight
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.padding import PadSupply
 from relay_sdr.protocol.reports import Counted, Notice, RoundReport
@@ -29,6 +31,7 @@ from relay_sdr.settings import Settings
 
 # Empty frames after the last broadcast, so that every receiver hears past its end.
 _CLOSING_FRAMES = 2
+MOST_RESENDS = 7
 
 
 class _Frame(NamedTuple):
@@ -38,6 +41,7 @@ class _Frame(NamedTuple):
     header: Header | None = None
     ciphertext: Bits = NO_BITS
     decorrelate: bool = False
+    again: bool = False
 
 
 class _Probing(NamedTuple):
@@ -45,9 +49,21 @@ class _Probing(NamedTuple):
     keys: dict[End, PairwiseKey]
 
 
-class _Delivery(NamedTuple):
+@dataclass
+class _Delivery:
     report: RoundReport
-    receipts: dict[End, bool]
+    frame: _Frame
+    receipts: dict[End, bool] = field(default_factory=dict)
+    """For its latest time on the air."""
+    resends_left: int = 0
+
+    @property
+    def is_heard_of(self) -> bool:
+        return len(self.receipts) == len(ENDS)
+
+    @property
+    def is_due_again(self) -> bool:
+        return self.is_heard_of and self.resends_left > 0 and not all(self.receipts.values())
 
 
 class RelayRounds:
@@ -67,7 +83,9 @@ class RelayRounds:
         self._ready = deque([_Frame(None)] * acquisition_frames(settings))
         self._probing: dict[int, _Probing] = {}
         self._deliveries: dict[int, _Delivery] = {}
-        for _ in range(min(settings.protocol.rounds_ahead, self._rounds_to_probe)):
+        self._aired: deque[_Delivery] = deque()
+        self._is_pooled = pooled_rounds(settings) > 0
+        for _ in range(min(rounds_in_flight(settings), self._rounds_to_probe)):
             self._ready.append(_Frame(self._next_beta()))
 
     @property
@@ -75,6 +93,11 @@ class RelayRounds:
         return not (self._ready or self._probing or self._deliveries)
 
     def stop_probing(self) -> None:
+        if self._is_pooled and self._has_probes_to_order():
+            # One more round tells the links to close their pools. The others are called off.
+            closing = _Frame(self._steering.choose_beta())
+            broadcasts = (frame._replace(beta=None) for frame in self._ready if frame.header)
+            self._ready = deque([closing, *broadcasts])
         self._rounds_to_probe = 0
 
     def take_key(self, key: PairwiseKey) -> Outputs:
@@ -92,30 +115,36 @@ class RelayRounds:
             raise PeerError("receipt for an unknown round")
         self._deliveries[receipt.round].receipts[sender] = receipt.holds_bits
         while self._deliveries:
-            number, (report, receipts) = next(iter(self._deliveries.items()))
-            if len(receipts) < len(ENDS):
+            number, oldest = next(iter(self._deliveries.items()))
+            if not oldest.is_heard_of or oldest.is_due_again:
                 break
             del self._deliveries[number]
-            delivered = all(receipts.values())
+            delivered = all(oldest.receipts.values())
             for end in ENDS:
                 yield self._channels[end].send(Outcome(number, delivered))
-            self._state.record(report := msgspec.structs.replace(report, delivered=int(delivered)))
+            report = msgspec.structs.replace(oldest.report, delivered=int(delivered))
+            self._state.record(report)
             yield report
 
     def release_frames(self, earliest_frame: int) -> Outputs:
         """Give the ready frames their air time, unless the end nodes have fallen behind."""
-        announced = len(self._deliveries) - sum(frame.header is not None for frame in self._ready)
-        while self._ready and announced <= 2 * self._settings.protocol.rounds_ahead:
-            beta, header, ciphertext, decorrelate = self._ready.popleft()
+        # Many frames are ready at once in multi-level mode, and the radios must not hold them all.
+        horizon = earliest_frame + self._settings.protocol.rounds_ahead + 2
+        while not (self._is_pooled and self._next_frame > horizon) and self._may_release():
+            beta, header, ciphertext, decorrelate, again = self._ready.popleft()
             if earliest_frame > self._next_frame:
                 yield Counted("frames left idle", earliest_frame - self._next_frame)
             frame = max(self._next_frame, earliest_frame)
             self._next_frame = frame + 1
-            announced += header is not None
+            last = beta is not None and not self._has_probes_to_order()
+            if last and self._is_pooled:  # No broadcast need follow until this frame is heard.
+                self._ready.extendleft([_Frame(None)] * _CLOSING_FRAMES)
+            if header:
+                self._aired.append(self._deliveries[header.round])
             if beta is not None:
                 self._probing[frame] = _Probing(beta, {})
             for end in ENDS:
-                yield self._channels[end].send(Plan(frame, beta, header, decorrelate))
+                yield self._channels[end].send(Plan(frame, beta, header, decorrelate, again))
             yield FrameOrder(
                 session=self._state.progress.session,
                 frame=frame,
@@ -124,7 +153,32 @@ class RelayRounds:
                 broadcast_beta=header.beta if header else 0.0,
                 receiver=header.receiver if header else "b",
                 decorrelate=decorrelate,
+                last=last,
             )
+
+    def _may_release(self) -> bool:
+        """A broadcast's receipts are due a fixed number of broadcasts later. So is its resend."""
+        if len(self._aired) > 2 * self._settings.protocol.rounds_ahead:
+            if not self._aired[0].is_heard_of:
+                return False
+            self._ready.extendleft(self._resend(self._aired.popleft()))
+        elif not (self._ready or self._probing) and all(sent.is_heard_of for sent in self._aired):
+            while self._aired:
+                self._ready.extend(self._resend(self._aired.popleft()))
+            self._ready.extend([_Frame(None)] * (_CLOSING_FRAMES if self._ready else 0))
+        return bool(self._ready)
+
+    def _resend(self, delivery: _Delivery) -> list[_Frame]:
+        """The same ciphertext, so it says nothing new about the pad."""
+        if not delivery.is_due_again:
+            return []
+        delivery.receipts, delivery.resends_left = {}, delivery.resends_left - 1
+        resends = delivery.report.resends + 1
+        delivery.report = msgspec.structs.replace(delivery.report, resends=resends)
+        return [delivery.frame._replace(beta=None, again=True)]
+
+    def _has_probes_to_order(self) -> bool:
+        return self._rounds_to_probe > 0 or any(frame.beta is not None for frame in self._ready)
 
     def abandon(self) -> Outputs:
         """Rounds whose pads are spent count as not delivered."""
@@ -163,11 +217,12 @@ class RelayRounds:
         )
         self._state.record(report := _report(header, keys))
         yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.
-        self._deliveries[number] = _Delivery(report, {})
         ciphertext = message.bits[: len(pad)] ^ pad
-        self._ready.append(_Frame(self._next_beta(), header, ciphertext, decorrelate))
+        self._ready.append(ready := _Frame(self._next_beta(), header, ciphertext, decorrelate))
+        resends = MOST_RESENDS if self._settings.protocol.resend else 0
+        self._deliveries[number] = _Delivery(report, ready, resends_left=resends)
         yield from map(Notice, self._steering.take_notices())
-        if not self._probing and all(ready.beta is None for ready in self._ready):
+        if not (self._probing or self._has_probes_to_order()):
             self._ready.extend([_Frame(None)] * _CLOSING_FRAMES)
 
     def _next_beta(self) -> float | None:

@@ -32,6 +32,7 @@ class RoundReport(_Report, frozen=True):
     los_b: float
     snr_a_db: float
     snr_b_db: float
+    resends: int = 0
 
 
 class PoolReport(_Report, frozen=True):
@@ -40,6 +41,15 @@ class PoolReport(_Report, frozen=True):
     ledger: Ledger
     corrected_bits: int
     confirmed: bool
+
+
+class LinkPoolReport(_Report, frozen=True):
+    """From the relay in multi-level mode, for each pool of one link."""
+
+    link: End
+    ledger: Ledger
+    key_bits: int
+    """What the ledger allows and the broadcasts can carry, or 0 if the tags differed."""
 
 
 class LinkReport(_Report, frozen=True, omit_defaults=True):
@@ -96,5 +106,13 @@ class Finished(_Report, frozen=True):
 
 
 Report: TypeAlias = (
-    RoundReport | PoolReport | LinkReport | Disclosed | Unhealthy | Counted | Notice | Finished
+    RoundReport
+    | PoolReport
+    | LinkPoolReport
+    | LinkReport
+    | Disclosed
+    | Unhealthy
+    | Counted
+    | Notice
+    | Finished
 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relay_sdr.arrays import Bits, Complexes
+from relay_sdr.arrays import Bits, Complexes, Reals
 from relay_sdr.roles import End
 
 
@@ -32,6 +32,8 @@ class FrameOrder(FrameSignal):
     receiver: End = "b"
     decorrelate: bool = False
     """Whether this round's estimates are transformed before they are quantized."""
+    last: bool = False
+    """At the relay: whether these are the session's last probes."""
     silent: bool = False
     """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
     start: int = 0
@@ -52,6 +54,7 @@ class Estimates(FrameSignal):
     """The share of the probes that reached full scale."""
     start: int = 0
     decorrelate: bool = False
+    last: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +80,20 @@ class Decisions(LinkSignal):
     """At the relay: P(the other end keeps a sample | this end does)."""
     chance_agreement: float = 0.0
     """The same, if the other end saw another channel."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoftSamples(LinkSignal):
+    """What multi-level mode has in place of decisions."""
+
+    samples: Reals = field(repr=False)
+    """Independent and of unit variance. NaN marks one that is not to be used."""
+    correlation: Reals = field(repr=False)
+    """Of each with the same sample at the link's other end."""
+    known: Reals = field(repr=False)
+    """The share of each one's variance that the assumed eavesdropper could predict."""
+    last: bool = False
+    """At the relay: whether this round closes its pool, full or not."""
 
 
 @dataclass(frozen=True, kw_only=True)

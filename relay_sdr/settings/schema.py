@@ -42,6 +42,10 @@ class ProtocolSettings(Section, frozen=True):
     mismatch: Annotated[
         float, Meta(ge=1e-9, le=0.2), doc("ε: the share of pairwise key bits that may differ.")
     ] = 1e-3
+    quantizer: Annotated[
+        Literal["two-level", "multi-level"],
+        doc("`two-level` is the paper's. `multi-level` takes several bits from each sample."),
+    ] = "two-level"
     custom_quantizer: Annotated[
         bool,
         doc(
@@ -82,6 +86,9 @@ class ProtocolSettings(Section, frozen=True):
         Meta(ge=0, le=MAX_BUFFER_BITS),
         doc("The buffer's capacity. A full buffer drops its oldest bits."),
     ] = 65536
+    resend: Annotated[
+        bool, doc("Send a lost broadcast's ciphertext again, in a frame of its own.")
+    ] = False
     rounds_ahead: Annotated[
         int,
         Meta(ge=3, le=32),
@@ -201,6 +208,8 @@ class Settings(Section, frozen=True):
     def check_together(self) -> None:
         """Raises InputError for values that are each in range but do not go together."""
         channel = self.channel
+        if self.protocol.custom_quantizer and self.protocol.quantizer != "two-level":
+            raise InputError('a quantizer of your own needs protocol.quantizer = "two-level".')
         if channel.correlation and channel.doppler_hz:
             raise InputError("channel.correlation and channel.doppler_hz are both set. Keep one.")
         for name in ("changes", "correlation", "doppler_hz"):

@@ -62,6 +62,7 @@ def describe(settings: Settings, model: str = "signal") -> dict[str, Any]:
         "model": model,
         "receiver": "a" if to_a else "b",
         "magnitudes": magnitudes,
+        "quantizer": protocol.quantizer,
         "blocks": blocks,
         "max_outage": protocol.max_outage,
         **{name: None if math.isinf(value) else float(value) for name, value in figures.items()},

@@ -8,6 +8,7 @@ from pathlib import Path
 from relay_sdr.settings.schema import ProtocolSettings
 from relay_sdr.theory import optimisers
 from relay_sdr.theory.lookup import BetaTable, Choice
+from relay_sdr.theory.multi_level import MultiLevel
 from relay_sdr.theory.practical import Optimum, Practical, TwoLevel
 from relay_sdr.theory.quantizer import magnitude_correlation, probe_correlation
 from relay_sdr.theory.table_file import read_table
@@ -47,7 +48,11 @@ def practical_model(
     protocol: ProtocolSettings, magnitudes: bool = False, *, real_code: bool = True
 ) -> Practical:
     samples, correlation = (1, magnitude_correlation) if magnitudes else (2, probe_correlation)
-    lengths = TwoLevel(protocol.blocks, protocol.mismatch, protocol.scheme, samples)
+    lengths = (
+        MultiLevel(protocol.blocks, samples)
+        if protocol.quantizer == "multi-level"
+        else TwoLevel(protocol.blocks, protocol.mismatch, protocol.scheme, samples)
+    )
     return Practical(lengths, protocol.blocks, real_code, correlation)
 
 

@@ -12,7 +12,7 @@ from relay_sdr.experiment.tally import Tally
 from relay_sdr.protocol.reports import Notice
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
-from relay_sdr.view.ledger import ledger_lines
+from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
 
 if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
     from relay_sdr.experiment.launcher import Observer
@@ -128,6 +128,15 @@ def print_eve(console: Console, eve: dict[str, Any]) -> None:
         )
 
 
+def link_ledger_table(ledgers: dict[str, dict[str, int]]) -> Table:
+    table = Table("Ledger of each link", box=box.SIMPLE_HEAD, pad_edge=False)
+    for link in ledgers:
+        table.add_column(f"{link.upper()}, bits", justify="right")
+    for lines in zip(*map(link_ledger_lines, ledgers.values()), strict=True):
+        table.add_row(lines[0][0], *(f"{bits:,}".replace("-", "−") for _, bits in lines))
+    return table
+
+
 def print_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
     bound = " (a bound: its pad is endless and pre-shared)" if summary["is_bound"] else ""
@@ -144,6 +153,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     console.print(table)
     if summary["adjustments"]:
         console.print("The controls were moved, so no theory applies and no seed repeats this run.")
+    if summary["link_ledgers"]:
+        console.print(link_ledger_table(summary["link_ledgers"]))
     if summary["pools"]:
         console.print(ledger_table(summary))
     if summary["eve"]:

@@ -44,7 +44,7 @@ class Eavesdropper:
                 self._waiting.append(body)
         while self._waiting:
             body = self._waiting[0]
-            if isinstance(body, messages.Plan) and body.broadcast:
+            if isinstance(body, messages.Plan) and body.broadcast and not body.again:
                 if (
                     not self._follow(body.frame, body.broadcast)
                     and len(self._waiting) < _MOST_WAITING

@@ -81,6 +81,7 @@ class Frame(_Entry, frozen=True):
     decorrelate: bool
     missed: bool
     written: Count
+    last: bool = False
 
 
 class Fault(_Entry, frozen=True):

@@ -37,6 +37,7 @@ def point_text(figures: Mapping[str, Any]) -> str:
     lines = ["c = {los:g}, ρ = {snr_db:g} dB, β = {beta:.4g}".format_map(figures)]
     lines[0] += f", broadcast to {figures['receiver'].upper()}"
     source = ", and keys from magnitudes" if figures["magnitudes"] else ""
+    source += " (multi-level)" if figures["quantizer"] == "multi-level" else ""
     for heading, meanings in _SECTIONS.items():
         lines += ["", heading.format(source=source, **figures)]
         for name, meaning in meanings.items():
@@ -56,6 +57,8 @@ def table_title(protocol: ProtocolSettings, model: str | None, magnitudes: bool)
     if model is not None:
         return f"β for {goal}: optimal key generation, {model} model"
     source = " from magnitudes" if magnitudes else ""
+    if protocol.quantizer == "multi-level":
+        return f"β for {goal}: multi-level key generation{source}, L = {protocol.blocks}"
     return (
         f"β for {goal}: two-level key generation{source}, L = {protocol.blocks}, "
         f"ε = {protocol.mismatch:g}, {protocol.scheme} scheme, this testbed's code"

@@ -1,0 +1,120 @@
+"""A polar code as a Slepian-Wolf code: one side discloses, and the other mends its soft guess.
+
+The side whose bits are right transforms them, and discloses the results that the other could
+least well predict. If that is too few it discloses the next few, so nothing is disclosed twice
+and no rate has to be known beforehand.
+"""
+
+import binascii
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_sdr.arrays import Bits, Mask, Reals, Samples
+from relay_sdr.phy.coding.decoder import build_tree, decode_list, decode_single
+from relay_sdr.phy.coding.polar import polarize, transform
+
+CHECKSUM_BITS = 32
+
+_LIST_SIZE = 8
+_KNOWN_ZERO_LLR = 1e6
+# The decoder needs about _GAP × H(1 − H) × n^(3/4) bits beyond the entropy nH.
+_GAP = 2.3
+_FIRST_STEP = 0.15  # of that gap
+_LEAST_STEP = 1 / 1024  # of the bits
+# A guess that holds less than this much of each bit is not worth decoding.
+_LEAST_INFORMATION = 0.03
+
+
+class Syndrome(NamedTuple):
+    """One instalment."""
+
+    places: Mask
+    values: Bits
+    checksum: int
+    """Of the bits themselves, and the same in each instalment."""
+
+
+def least_cost(entropy: Reals) -> int:
+    """What a first instalment discloses. `entropy` is that of each bit, given the other's guess."""
+    return _with_checksum(_first_instalment(entropy), len(entropy))
+
+
+def _with_checksum(syndrome_bits: int, count: int) -> int:
+    return min(syndrome_bits + CHECKSUM_BITS, count)
+
+
+def _first_instalment(entropy: Reals) -> int:
+    count, mean = len(entropy), float(entropy.mean())
+    if mean > 1 - _LEAST_INFORMATION:
+        return count
+    return min(round(count * mean + _gap(entropy)), count)
+
+
+class Discloser:
+    """`entropy` and `bhattacharyya` describe the other side's guess at each bit."""
+
+    def __init__(self, bits: Bits, entropy: Reals, bhattacharyya: Reals) -> None:
+        count = len(bits)
+        # Zeros fill the code's length. They transform to zeros, which nobody needs to be told.
+        self._transformed = transform(_padded(bits, 0))[:count]
+        self._worst_first = np.argsort(-polarize(_padded(bhattacharyya, 0))[:count], kind="stable")
+        self._checksum = _checksum(bits)
+        self._given, self._due = 0, _first_instalment(entropy)
+        self._step = max(_FIRST_STEP * _gap(entropy), _LEAST_STEP * count, 1.0)
+
+    @property
+    def next_bits(self) -> int:
+        """What will have been disclosed in all, once the next instalment is."""
+        return _with_checksum(self._due, len(self._transformed))
+
+    @property
+    def exhausted(self) -> bool:
+        return self._given == len(self._transformed)
+
+    def instalment(self) -> Syndrome:
+        places = np.zeros(len(self._transformed), np.bool_)
+        places[self._worst_first[self._given : self._due]] = True
+        self._given, self._due = self._due, min(self._due + round(self._step), len(places))
+        self._step *= 1.5
+        return Syndrome(places, self._transformed[places], self._checksum)
+
+
+class Mender:
+    """`llrs` are ln P(0)/P(1) for the other side's bits."""
+
+    def __init__(self, llrs: Reals) -> None:
+        self.count = len(llrs)
+        self._llrs = _padded(llrs, _KNOWN_ZERO_LLR)
+        self._unknown = _padded(np.ones(self.count, np.bool_), False)
+        self._transformed = np.zeros(len(self._llrs), np.uint8)
+
+    def mend(self, syndrome: Syndrome) -> Bits | None:
+        """The other side's bits, or None if another instalment is needed."""
+        places = np.flatnonzero(syndrome.places)
+        self._unknown[places], self._transformed[places] = False, syndrome.values
+        # What is left once the disclosed part is taken off is a word of an ordinary polar code.
+        offset = transform(self._transformed)
+        tree, llrs = build_tree(self._unknown), np.where(offset, -self._llrs, self._llrs)
+        found = self._confirmed(decode_single(tree, llrs)[np.newaxis] ^ offset, syndrome)
+        if found is None:
+            words, _, _ = decode_list(tree, llrs[np.newaxis], np.zeros(1), _LIST_SIZE)
+            found = self._confirmed(words ^ offset, syndrome)
+        return found
+
+    def _confirmed(self, words: Bits, syndrome: Syndrome) -> Bits | None:
+        candidates = words[:, : self.count]
+        return next((bits for bits in candidates if _checksum(bits) == syndrome.checksum), None)
+
+
+def _gap(entropy: Reals) -> float:
+    return _GAP * float(np.mean(entropy * (1 - entropy))) * len(entropy) ** 0.75
+
+
+def _padded(values: Samples, filling: float) -> Samples:
+    length = 1 << (len(values) - 1).bit_length()
+    return np.concatenate([values, np.full(length - len(values), filling, values.dtype)])
+
+
+def _checksum(bits: Bits) -> int:
+    return binascii.crc32(np.packbits(bits).tobytes())

@@ -1,0 +1,43 @@
+"""The sizes of multi-level key generation, and the key lengths that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_sdr.arrays import Reals
+from relay_sdr.theory.practical import Lengths
+
+POOL_SAMPLES = 1 << 14
+MOST_POOL_ROUNDS = 96
+MOST_BITS_PER_BLOCK = 7
+"""Of a broadcast. Above this its code falls far from the bound."""
+
+MEASURED_LOSS = ((0.0, 0.25, 0.4, 1.5, 3.1), (0.08, 0.12, 0.16, 0.21, 0.21))
+"""Bits that two ends share in a sample, and how many of them reconciliation and the ledger take.
+
+From benchmarks/multi_level_loss.py, without the charges that are the same for every pool.
+"""
+POOL_CHARGES = 450
+"""Those charges, in bits, at the default security level."""
+
+
+def pool_rounds(samples_per_round: int) -> int:
+    """The rounds that a link reconciles together."""
+    return min(POOL_SAMPLES // samples_per_round, MOST_POOL_ROUNDS)
+
+
+@dataclass(frozen=True)
+class MultiLevel:
+    """A pool's key is spread evenly over its rounds, so their lengths hardly vary."""
+
+    blocks: int
+    samples_per_block: int = 2
+
+    def __call__(self, correlation: Reals) -> Lengths:
+        samples = self.samples_per_block * self.blocks
+        shared = -np.log2(np.maximum(1 - np.square(correlation), 1e-30)) / 2
+        bits = samples * (shared - np.interp(shared, *MEASURED_LOSS))
+        bits = np.minimum(
+            bits - POOL_CHARGES / pool_rounds(samples), MOST_BITS_PER_BLOCK * self.blocks
+        )
+        return Lengths(np.maximum(bits, 1), np.zeros_like(bits), np.clip(bits, 0, 1))
