@@ -42,6 +42,11 @@ def _why_no_bits(settings: Settings, tally: Tally, last: RoundReport) -> str:
     los, snr_db = getattr(last, f"los_{weakest}"), getattr(last, f"snr_{weakest}_db")
     if snr_db > 0 and los > 0.8:
         return f"on link {weakest.upper()}, {EXPLANATIONS['static']} (LOS share {los:.2f})"
+    if settings.protocol.quantizer == "multi-level":
+        return (
+            f"the ledger of link {weakest.upper()} does not allow one: its ends share too little "
+            "that an eavesdropper could not predict. Raise the SNR, or run more rounds"
+        )
     return (
         f"the SNR on link {weakest.upper()} is too low: its probes are mostly noise, and no "
         f"guard band keeps the mismatch under {settings.protocol.mismatch:g}"

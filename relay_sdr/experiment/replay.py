@@ -68,8 +68,14 @@ class Replay:
         self._folder, self._overrides = folder, dict(overrides or {})
         self._recordings = _recordings_under(folder)
         for key in self._overrides.keys() - _CHANGEABLE:
-            raise InputError(f"a replay cannot change {key}. It can change {_CHANGEABLE[0]}.")
-        with_overrides(next(iter(self._recordings.values()))[0].settings, self._overrides)
+            raise InputError(
+                f"a replay cannot change {key}. It can change {' and '.join(_CHANGEABLE)}."
+            )
+        settings = next(iter(self._recordings.values()))[0].settings
+        settings = with_overrides(settings, self._overrides)
+        # Without a seed, multi-level mode hashes the same samples to other bits every time.
+        is_two_level = settings.protocol.quantizer == "two-level"
+        self._is_repeatable = is_two_level or settings.run.seed is not None
         self._nodes: dict[Role, _Node] = {}
         self._on_bits: OnBits | None = None
         self._tally = Tally()
@@ -155,7 +161,9 @@ class Replay:
 
     def _take_bits(self, role: Role, key: signals.PairwiseKey) -> None:
         self._tally.add(role, key)
-        self._comparisons[role].add((key.session, key.frame, key.link), stored.as_text(key.bits))
+        if self._is_repeatable:
+            which = key.session, key.frame, key.link
+            self._comparisons[role].add(which, stored.as_text(key.bits))
         if role == "relay":
             self._sums.update({f"keys {key.link}": 1, f"bits {key.link}": len(key.bits)})
         if self._on_bits:

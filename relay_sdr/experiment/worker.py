@@ -108,6 +108,8 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
         flowgraph.tap("consensus", "keys", launcher.send)
         if role == "relay" and job.settings.eve.correlation is not None:
             flowgraph.tap("machine", "frames", launcher.send)
+            if job.settings.protocol.quantizer == "multi-level":
+                flowgraph.tap("quantizer", "decisions", launcher.send)
             for stage in ("consensus", "machine"):
                 flowgraph.tap(stage, "control", pass_on_messages)
 

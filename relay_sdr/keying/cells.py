@@ -54,13 +54,13 @@ def all_bits(labels: Ints, depths: Ints) -> Bits:
     return np.concatenate([level_bits(labels, depths, level) for level in range(depths.max())])
 
 
-def level_llrs(samples: Reals, grades: Bits, labels: Ints, level: int) -> Reals:
+def level_llrs(samples: Reals, correlation: Reals, labels: Ints, depths: Ints, level: int) -> Reals:
     """ln P(0)/P(1) for the other end's bits, given our samples and its labels below `level`."""
-    depths, llrs = depths_of(grades), np.empty(len(samples))
+    llrs = np.empty(len(samples))
     for depth in np.unique(depths[depths > level]).tolist():
         chosen = depths == depth
         cells = labels[chosen] + (np.arange(1 << depth - level) << level)[:, np.newaxis]
-        chances = _chances(samples[chosen], correlation_of(grades[chosen]), cells, depth)
+        chances = _chances(samples[chosen], correlation[chosen], cells, depth)
         llrs[chosen] = np.log(chances[0::2].sum(axis=0) / chances[1::2].sum(axis=0))
     return llrs[depths > level]
 

@@ -28,7 +28,7 @@ Prompt: TypeAlias = Grades | Instalment | Seal
 
 # An answer depends on the end node's samples, so the ledger charges it too.
 _ANSWER_BITS = 1
-_SHORTFALL_BITS = 16
+_VERDICT_BITS = _ANSWER_BITS + 16
 _SHORTFALL_UNIT = 1 / 32767
 _NO_LEDGER = Ledger(0, 0, 0, 0, 0, 0, 0)
 
@@ -66,36 +66,34 @@ def lead(
     groups = places // len(rounds[0].samples) * 2 + places % 2
     entropy = LabelEntropy.of(labels, depths, known[places], groups, level_bits)
     qualities = [cells.level_quality(used, level) for level in range(depths.max())]
-    # What each level will cost at the least. Nothing is disclosed that leaves no hope of a key.
-    costs = [syndromes.least_cost(each.entropy) for each in qualities]
-    answers = _SHORTFALL_BITS + _ANSWER_BITS  # the seal's
+    to_come = [syndromes.least_cost(quality.entropy) for quality in qualities]
+    disclosed = 0
 
     def hope() -> int:
-        return entropy.ledger(sum(costs) + answers + _ANSWER_BITS).secret_bits
+        """Nothing is disclosed that would leave none."""
+        return entropy.ledger(disclosed + sum(to_come) + _ANSWER_BITS + _VERDICT_BITS).secret_bits
 
     if not (expected := hope()):
         yield Grades(frames, b"")
-        return Distilled(NO_BITS, entropy.ledger(sum(costs)))
+        return Distilled(NO_BITS, entropy.ledger(0))
     yield Grades(frames, grades.tobytes())
     for level, quality in enumerate(qualities):
         discloser = syndromes.Discloser(cells.level_bits(labels, depths, level), *quality)
-        while True:
-            costs[level] = discloser.next_bits
-            if discloser.exhausted or not hope():
+        decoded = False
+        while not decoded:
+            to_come[level] = discloser.next_cost
+            if not (to_come[level] and hope()):
                 yield Seal(0, b"", b"")
                 overrun = 2 * expected > used.sum() / cells.GRADES_PER_BIT
-                return Distilled(NO_BITS, entropy.ledger(sum(costs) + answers), None, overrun)
-            syndrome = discloser.instalment()
-            answers += _ANSWER_BITS
-            if (
-                yield Instalment(pack(syndrome.places), pack(syndrome.values), syndrome.checksum)
-            ).ok:
-                break
+                return Distilled(NO_BITS, entropy.ledger(disclosed), None, overrun)
+            disclosed, to_come[level] = disclosed + to_come[level] + _ANSWER_BITS, 0
+            chosen, values, checksum = discloser.instalment()
+            decoded = (yield Instalment(pack(chosen), pack(values), checksum)).ok
 
-    ledger = entropy.ledger(sum(costs) + answers)
+    ledger = entropy.ledger(disclosed + _VERDICT_BITS)
     length = min(ledger.secret_bits, most_bits)
     seed = randomness.bits(ledger.pool_bits + level_bits + length - 1)
-    tag, key = _amplified(labels, depths, seed, level_bits, length)
+    tag, key = amplified(labels, depths, seed, level_bits, length)
     answer = yield Seal(length, pack(seed), tag)
     if not answer.ok:
         return Distilled(NO_BITS, ledger)
@@ -110,10 +108,11 @@ class Follower:
         offered = np.frombuffer(grades or bytes(len(samples)), np.uint8)
         if len(offered) != len(samples) or offered.max() > cells.TOP_GRADE:
             raise PeerError("grades that do not fit the pool")
-        self._samples, self._grades = samples[offered > 0].astype(np.float64), offered[offered > 0]
+        self._samples, used = samples[offered > 0].astype(np.float64), offered[offered > 0]
         if np.isnan(self._samples).any():
             raise PeerError("agreement on a sample that was not offered")
-        self._depths, self._level_bits = cells.depths_of(self._grades), level_bits
+        self._depths, self._claimed = cells.depths_of(used), cells.correlation_of(used)
+        self._level_bits = level_bits
         self._labels = np.zeros_like(self._depths)
         self._level = self._disclosed_bits = 0
         self._mender: syndromes.Mender | None = None
@@ -127,7 +126,9 @@ class Follower:
         if self._mender is None:
             llrs = np.zeros(len(places))
             if not places.all():
-                llrs = cells.level_llrs(self._samples, self._grades, self._labels, self._level)
+                llrs = cells.level_llrs(
+                    self._samples, self._claimed, self._labels, self._depths, self._level
+                )
             self._mender = syndromes.Mender(llrs)
         self._disclosed_bits += len(values)
         bits = self._mender.mend(syndromes.Syndrome(places, values, instalment.checksum))
@@ -144,25 +145,24 @@ class Follower:
         if (self._depths > self._level).any() or hashed > size - self._disclosed_bits:
             raise PeerError("seal that does not fit the pool")
         seed = unpack(seal.hash_seed, size + hashed - 1)
-        tag, key = _amplified(self._labels, self._depths, seed, self._level_bits, seal.key_bits)
+        tag, key = amplified(self._labels, self._depths, seed, self._level_bits, seal.key_bits)
         match = hmac.compare_digest(tag, seal.tag)
         self.key = key if match else NO_BITS
         return Answer(match, round(self._shortfall() / _SHORTFALL_UNIT) if match else 0)
 
     def _shortfall(self) -> float:
         """The likeliest, now that the relay's labels are known."""
-        claimed = cells.correlation_of(self._grades)
 
         def surprise(shortfall: float) -> float:
-            correlation = claimed * np.sqrt(1 - shortfall)
+            correlation = self._claimed * np.sqrt(1 - shortfall)
             return -cells.log_likelihood(self._samples, correlation, self._labels, self._depths)
 
-        least = max(0.99 * (1 - claimed.max() ** -2), -1)
+        least = max(0.99 * (1 - self._claimed.max() ** -2), -1)
         options = {"xatol": abs(least) / 300}
         return float(optimize.minimize_scalar(surprise, bounds=(least, 1), options=options).x)
 
 
-def _amplified(
+def amplified(
     labels: Ints, depths: Ints, seed: Bits, tag_bits: int, key_bits: int
 ) -> tuple[bytes, Bits]:
     """The tag and the key are parts of one hash value, so the tag says nothing about the key."""

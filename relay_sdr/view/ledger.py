@@ -6,7 +6,7 @@ from collections.abc import Mapping
 def link_ledger_lines(ledger: Mapping[str, int]) -> list[tuple[str, int]]:
     """The same for one link in multi-level mode, whose key need not be a multiple of 256 bits."""
     (_, labels), *middle, (_, rest), (_, key) = ledger_lines(ledger, ledger["key_bits"])
-    return [("Quantized", labels), *middle, ("Unsent, or not covered", rest), ("Pairwise key", key)]
+    return [("Quantized", labels), *middle, ("Left unused", rest), ("Pairwise key", key)]
 
 
 def ledger_lines(ledger: Mapping[str, int], secret_bits: int) -> list[tuple[str, int]]:

@@ -36,6 +36,12 @@ class LinkGuesser:
         slope = 2 * self._count * self._lead / spread if spread > 0 else 0.0
         return np.clip(slope * self._aligned(clues)[kept], -SUREST, SUREST)
 
+    def aligned(self, clues: Reals, truth: Reals) -> Reals:
+        """For multi-level mode: her clues, turned to the phase of the link."""
+        usable = np.isfinite(truth)
+        self.learn(clues, usable, truth[usable])
+        return self._aligned(clues)
+
     def learn(self, clues: Reals, kept: Mask, signs: Reals) -> None:
         aligned = self._aligned(clues)[kept]
         self._count = _MEMORY * self._count + len(signs)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from relay_sdr.arrays import Reals
+from relay_sdr.experiment.eve.link_pools import OverheardPool
 from relay_sdr.experiment.eve.links import LinkGuesser
 from relay_sdr.experiment.eve.pools import Guessed, PoolGuesser
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.signals import FrameOrder, PairwiseKey
+from relay_sdr.protocol.signals import FrameOrder, PairwiseKey, SoftSamples
 from relay_sdr.radio.simulated.eavesdropper import Overheard
 from relay_sdr.roles import ENDS, End
 from relay_sdr.settings import Settings
@@ -25,6 +26,9 @@ class Eavesdropper:
     def __init__(self, settings: Settings) -> None:
         self._links = {link: LinkGuesser(settings) for link in ENDS}
         self._pools = PoolGuesser()
+        self._is_pooled = settings.protocol.quantizer == "multi-level"
+        self._level_bits = settings.security.level_bits
+        self._link_pools: dict[str, OverheardPool] = {}
         self._waiting: deque[messages.Message] = deque()
         self._frames: dict[int, dict[str, Any]] = {}
 
@@ -38,6 +42,14 @@ class Eavesdropper:
                 self._note(item.frame, "order", item)
             case messages.Envelope(body=messages.Agreed() as agreed):
                 self._note(agreed.frame, f"mask {item.recipient}", agreed.mask)
+            case SoftSamples():
+                self._note(item.frame, f"samples {item.link}", item.samples)
+            case messages.Envelope(body=messages.Step(body=messages.Grades() as offer)):
+                self._link_pools[item.recipient] = pool = OverheardPool(offer)
+                for frame in offer.frames:
+                    self._note(frame, f"pool {item.recipient}", pool)
+            case messages.Envelope(body=messages.Step() as step):
+                self._link_pools[item.recipient].read(step.body)
             case messages.Envelope(body=body) if item.recipient == "a" or isinstance(
                 body, messages.PoolMessage
             ):
@@ -60,8 +72,11 @@ class Eavesdropper:
     def _follow(self, frame: int, header: messages.Header) -> bool:
         """False if something about this round has yet to be heard."""
         probed, order = self._frames.get(header.probed_frame, {}), self._frames.get(frame, {})
-        needed = [f"{what} {link}" for what in ("heard", "mask", "truth") for link in ENDS]
+        choice = "pool" if self._is_pooled else "mask"
+        needed = [f"{what} {link}" for what in ("heard", choice, "truth") for link in ENDS]
         if "order" not in order or not all(name in probed for name in ("order", *needed)):
+            return False
+        if self._is_pooled and not all(self._attack_pool(link, probed) for link in ENDS):
             return False
         keys = {link: self._guess(link, probed) for link in ENDS}
         self._pools.broadcast(
@@ -71,8 +86,29 @@ class Eavesdropper:
             del self._frames[past]
         return True
 
+    def _attack_pool(self, link: End, probed: dict[str, Any]) -> bool:
+        """Notes the odds for each round of this round's pool. False if it is too early."""
+        if f"odds {link}" in probed:
+            return True
+        pool, guesser = probed[f"pool {link}"], self._links[link]
+        rounds = [self._frames.get(frame, {}) for frame in pool.offer.frames]
+        needed = {"order", f"heard {link}", f"samples {link}"}
+        if not (pool.is_closed and all(needed <= round_.keys() for round_ in rounds)):
+            return False
+        clues, truth = [], [round_[f"samples {link}"] for round_ in rounds]
+        for round_, samples in zip(rounds, truth, strict=True):
+            order = round_["order"]
+            heard = guesser.clues(round_[f"heard {link}"], order.beta, order.decorrelate)
+            clues.append(guesser.aligned(heard, samples))
+        odds = pool.key_odds(np.concatenate(clues), np.concatenate(truth), self._level_bits)
+        for round_, piece in zip(rounds, np.array_split(odds, len(rounds)), strict=True):
+            round_[f"odds {link}"] = piece
+        return True
+
     def _guess(self, link: End, probed: dict[str, Any]) -> Reals:
         guesser, order, signs = self._links[link], probed["order"], probed[f"truth {link}"]
+        if self._is_pooled:
+            return np.column_stack([probed[f"odds {link}"][: len(signs)], signs])
         clues = guesser.clues(probed[f"heard {link}"], order.beta, order.decorrelate)
         mask = np.frombuffer(probed[f"mask {link}"], np.uint8)
         kept = np.unpackbits(mask, count=len(clues)).astype(bool)

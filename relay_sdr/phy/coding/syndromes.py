@@ -6,6 +6,7 @@ and no rate has to be known beforehand.
 """
 
 import binascii
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,18 +38,14 @@ class Syndrome(NamedTuple):
 
 def least_cost(entropy: Reals) -> int:
     """What a first instalment discloses. `entropy` is that of each bit, given the other's guess."""
-    return _with_checksum(_first_instalment(entropy), len(entropy))
-
-
-def _with_checksum(syndrome_bits: int, count: int) -> int:
-    return min(syndrome_bits + CHECKSUM_BITS, count)
+    return min(_first_instalment(entropy) + CHECKSUM_BITS, len(entropy))
 
 
 def _first_instalment(entropy: Reals) -> int:
     count, mean = len(entropy), float(entropy.mean())
     if mean > 1 - _LEAST_INFORMATION:
         return count
-    return min(round(count * mean + _gap(entropy)), count)
+    return min(math.ceil(count * mean + _gap(entropy) + 1), count)
 
 
 class Discloser:
@@ -64,13 +61,10 @@ class Discloser:
         self._step = max(_FIRST_STEP * _gap(entropy), _LEAST_STEP * count, 1.0)
 
     @property
-    def next_bits(self) -> int:
-        """What will have been disclosed in all, once the next instalment is."""
-        return _with_checksum(self._due, len(self._transformed))
-
-    @property
-    def exhausted(self) -> bool:
-        return self._given == len(self._transformed)
+    def next_cost(self) -> int:
+        """The bits that the next instalment discloses. 0 once there is nothing left to tell."""
+        count = len(self._transformed)
+        return min(self._due - self._given + (0 if self._given else CHECKSUM_BITS), count)
 
     def instalment(self) -> Syndrome:
         places = np.zeros(len(self._transformed), np.bool_)
@@ -84,9 +78,9 @@ class Mender:
     """`llrs` are ln P(0)/P(1) for the other side's bits."""
 
     def __init__(self, llrs: Reals) -> None:
-        self.count = len(llrs)
+        self._count = len(llrs)
         self._llrs = _padded(llrs, _KNOWN_ZERO_LLR)
-        self._unknown = _padded(np.ones(self.count, np.bool_), False)
+        self._unknown = _padded(np.ones(self._count, np.bool_), False)
         self._transformed = np.zeros(len(self._llrs), np.uint8)
 
     def mend(self, syndrome: Syndrome) -> Bits | None:
@@ -103,7 +97,7 @@ class Mender:
         return found
 
     def _confirmed(self, words: Bits, syndrome: Syndrome) -> Bits | None:
-        candidates = words[:, : self.count]
+        candidates = words[:, : self._count]
         return next((bits for bits in candidates if _checksum(bits) == syndrome.checksum), None)
 
 
