@@ -10,12 +10,13 @@ from pathlib import Path
 from benchmarks.harness import Figure
 from relay_sdr.roles import ENDS, ROLES
 from tests.support.lab import Lab
+from tests.support.processes import wait_until
 from tests.support.witnessed import audit
 
 _ENDLESS = "run.rounds=1000000"
 _LONGEST_PAUSE_SECONDS = 1.5  # About the time from one pool to the next.
 _SHARE_WHILE_RECOVERING = 0.25
-_PLANTED_KILLS = 5
+_PLANTED_KILLS = 20
 
 
 def measure(kills: int = 100, *assignments: str) -> Iterator[Figure]:
@@ -67,14 +68,19 @@ def _honest(folder: Path, kills: int, assignments: tuple[str, ...]) -> Iterator[
 
 
 def _planted(folder: Path) -> int:
-    """The relay and the buffer's other holder restart together, and so agree on the stale bits."""
-    with _lab(folder, "planted", "run.seed=1", "protocol.receiver=b") as lab:
+    """Such a relay disagrees with B and gives no keys, so this goes by the pads on the air."""
+    notes = folder / "notes"
+
+    def wait_for_pads(bits: int) -> None:
+        wait_until(lambda: notes.exists() and len(audit(notes).spent) >= bits)
+
+    with _lab(folder, "planted", "run.seed=1") as lab:
         lab.start("air", *ROLES)
+        wait_for_pads(5000)
         for _ in range(_PLANTED_KILLS):
-            lab.wait_for_new_key()
-            if reused_bits := audit(folder / "notes").reused_bits:
-                return reused_bits
-            for victim in ("relay", "b"):
-                lab.kill(victim)
-            lab.start("relay", "b")
+            lab.kill("relay")
+            if (pads := audit(notes)).reused_bits:
+                return pads.reused_bits
+            lab.start("relay")
+            wait_for_pads(len(pads.spent) + 250)
     return 0

@@ -50,13 +50,13 @@ class Lab:
     def state(self, role):
         return self.folder / role / "run" / role
 
-    def start(self, *parts, options=()):
+    def start(self, *parts):
         for part in parts:
             is_air = part == "air"
             words = ["air", self.config("relay")] if is_air else ["node", part, self.config(part)]
             with (self.folder / f"{part}.log").open("w") as log:
                 self.processes[part] = psutil.Popen(
-                    [*self._command, *words, *options],
+                    [*self._command, *words],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
