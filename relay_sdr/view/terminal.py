@@ -80,6 +80,12 @@ def node_progress(role: Role, settings: Settings) -> Iterator["Observer"]:
         yield count_keys
 
 
+def print_notice(_: Tally, item: object) -> None:
+    """The observer for a run that shows its progress elsewhere."""
+    if isinstance(item, Notice):
+        plain_console(stderr=True).print(item.text)
+
+
 def print_node_summary(summary: dict[str, Any]) -> None:
     console = plain_console()
     for fault, count in summary["faults"].items():

@@ -1,0 +1,71 @@
+"""`demo`."""
+
+import os
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relay_sdr.cli import options
+from relay_sdr.errors import InputError
+from relay_sdr.radio import needs_simulated_air
+from relay_sdr.settings import Settings, load_settings, with_overrides
+from relay_sdr.settings.schema import MAX_ROUNDS
+
+
+def demo(
+    scenario: options.Scenario = "demo",
+    relay: Annotated[
+        bool,
+        typer.Option("--relay", help="Be a lab's relay, with SCENARIO as its config."),
+    ] = False,
+    rounds: options.Rounds = None,
+    overrides: options.Overrides = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The run's folder, as for `run` or `node`."),
+    ] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where the page listens.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The page's port. 0 picks a free one.")
+    ] = 8750,
+    browser: Annotated[bool, typer.Option(help="Open the page, if there is a screen.")] = True,
+) -> None:
+    """Show a run on a live web page, until Ctrl-C.
+
+    A simulated run is in demonstration mode, so its keys are marked as not secret. A lab is so
+    only if all three nodes set run.demonstration.
+    """
+    from relay_sdr.experiment.demo import Demonstration
+    from relay_sdr.view import terminal
+    from relay_sdr.view.live import PageServer
+
+    changes = {"run.rounds": MAX_ROUNDS} | options.overrides_from(overrides, rounds=rounds)
+    settings = load_settings(scenario, changes) if relay else _simulation(scenario, changes)
+    folder = out or (Path(scenario).parent / "run" if relay else None)
+    demonstration = Demonstration(settings, simulated=not relay)
+    with options.stop_on_signal() as stop, PageServer(demonstration, host, port) as server:
+        print(f"The page is at {server.url} (Ctrl-C stops the run)", flush=True)
+        if not server.is_local:
+            print("Whoever has this address, or can read its traffic, can use it.", file=sys.stderr)
+        # With no screen, `webbrowser` would start a text browser in this terminal.
+        if browser and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        summary = demonstration.run(folder, terminal.print_notice, stop)
+    (terminal.print_node_summary if relay else terminal.print_summary)(summary)
+
+
+def _simulation(scenario: str, changes: dict[str, Any]) -> Settings:
+    wanted = {"run.demonstration": True, "air.real_time": True}
+    settings = load_settings(scenario, wanted | changes)
+    if not needs_simulated_air(settings):
+        raise InputError(f"{scenario} is for real radios. Add --relay, on the relay's host.")
+    return with_overrides(settings, {"eve.correlation": settings.eve.correlation or 0.0})
+
+
+COMMANDS = (demo,)

@@ -1,0 +1,82 @@
+"""The settings that the page may change while the run goes on."""
+
+from typing import Any, NamedTuple
+
+import msgspec
+
+from relay_sdr.errors import InputError
+from relay_sdr.settings import Settings, flatten, with_overrides
+
+
+class Control(NamedTuple):
+    least: float | None = None
+    most: float | None = None
+    words: tuple[str, ...] = ()
+
+    def check(self, key: str, value: object) -> float | str:
+        if isinstance(value, str) and value in self.words:
+            return value
+        allowed = [f"`{word}`" for word in self.words]
+        if self.least is not None and self.most is not None:
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if is_number and self.least <= value <= self.most:  # type: ignore[operator]
+                return float(value)  # type: ignore[arg-type]
+            allowed.insert(0, f"a number from {self.least:g} to {self.most:g}")
+        raise InputError(f"{key} cannot be {value!r:.40}. Give {' or '.join(allowed)}.")
+
+
+CONTROLS = {
+    "channel.snr_db": Control(0, 40),
+    "channel.los": Control(0, 1),
+    "protocol.beta": Control(0.05, 0.99, ("auto",)),
+    "protocol.scheme": Control(words=("buffer", "min")),
+    "eve.correlation": Control(0, 1),
+}
+_SCHEDULED = {"channel.snr_db": ("snr_db",), "channel.los": ("los", "los_a", "los_b")}
+
+
+class Controls:
+    def __init__(self, settings: Settings, simulated: bool) -> None:
+        self.settings, self._first, self._simulated = settings, settings, simulated
+
+    def why_fixed(self, key: str) -> str | None:
+        if not self._first.run.demonstration:
+            return "the run is not in demonstration mode"
+        if not self._simulated and not key.startswith("protocol."):
+            return "only a simulation can change it"
+        if key == "protocol.scheme" and self._first.protocol.scheme != "buffer":
+            return "the run did not begin with the buffer scheme"
+        if key == "channel.los" and self._first.channel.emulated:
+            return "the transmitters emulate the fading"
+        if key == "eve.correlation" and self._first.eve.correlation is None:
+            return "the run has no eavesdropper"
+        return None
+
+    def check(self, key: str, value: object) -> float | str:
+        if key not in CONTROLS:
+            raise InputError(f"no control {key!r:.40}. Give one of: {', '.join(CONTROLS)}.")
+        if reason := self.why_fixed(key):
+            raise InputError(f"{key} is fixed, because {reason}.")
+        return CONTROLS[key].check(key, value)
+
+    def move(self, key: str, value: float | str) -> None:
+        """A slider outranks what `channel.changes` has scheduled for the same quantity."""
+        unset = dict.fromkeys(_SCHEDULED.get(key, ()))
+        changes = [msgspec.structs.replace(c, **unset) for c in self.settings.channel.changes]
+        overrides = {key: value, "channel.changes": msgspec.to_builtins(changes)}
+        self.settings = with_overrides(self.settings, overrides)
+
+    def snapshot(self, round_number: int) -> dict[str, Any]:
+        channel = self.settings.channel.at(max(round_number, 1))
+        values = flatten(self.settings) | {
+            "channel.snr_db": channel.snr_db,
+            "channel.los": max(channel.los_a, channel.los_b),
+        }
+        return {
+            key: control._asdict()
+            | {
+                "value": values[key] if self._simulated or key.startswith("protocol.") else None,
+                "fixed": self.why_fixed(key),
+            }
+            for key, control in CONTROLS.items()
+        }

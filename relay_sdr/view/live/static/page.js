@@ -1,0 +1,50 @@
+// Asks for the run's state twice a second, and draws it.
+
+import { Refusal, ask, count, sentence, write } from "./common.js";
+import { controls } from "./controls.js";
+import { finale } from "./finale.js";
+import { panels } from "./panels.js";
+import { story } from "./story.js";
+
+const PAUSE_MILLISECONDS = 500;
+const NAMES = { a: "node A", b: "node B", relay: "the relay" };
+
+/** The line for the header, and whether it is bad news. */
+function headline(state) {
+  const those = (presence) => Object.keys(NAMES).filter((role) => state.nodes[role] === presence).map((role) => NAMES[role]);
+  if (state.ending) {
+    return state.ending.error ? [`The run failed: ${state.ending.error}`, true] : ["The run has ended.", false];
+  }
+  if (those("lost").length) return [`Lost ${those("lost").join(" and ")}. Waiting to hear again.`, true];
+  if (those("awaited").length) return [`Waiting for ${those("awaited").join(" and ")}…`, false];
+  if (state.notice) return [sentence(state.notice), false];
+  if (!state.advancing) return ["All nodes answer. Waiting for a round…", false];
+  return [`${state.simulated ? "Simulated radios" : "Three hosts"} · round ${count(state.rounds.at(-1).round)}`, false];
+}
+
+function announce(text, isBad) {
+  const status = write("status", text);
+  status.title = text;
+  status.classList.toggle("bad", isBad);
+}
+
+function draw(state) {
+  announce(...headline(state));
+  const badge = write("secrecy", state.demonstration ? "Demonstration: keys are not secret" : "Keys are not secret");
+  Object.assign(badge, { hidden: !state.not_secret.length, title: state.not_secret.join("; ") });
+  for (const part of [story, ...panels, controls, finale]) part(state);
+}
+
+let last;
+addEventListener("resize", () => requestAnimationFrame(() => setTimeout(() => last?.ending && draw(last))));
+
+while (!last?.ending) {
+  if (!document.hidden) {
+    const state = await ask("/state").catch((error) => {
+      announce(error instanceof Refusal ? "Another run has begun. Reload this page." : "Lost contact with the run.", true);
+    });
+    document.body.classList.toggle("stale", !state);
+    if (state) draw((last = state));
+  }
+  await new Promise((resolve) => setTimeout(resolve, PAUSE_MILLISECONDS));
+}

@@ -1,0 +1,142 @@
+// The plots and tables. Each function draws one panel from the run's state.
+
+import { Chart, ticksUpTo } from "./chart.js";
+import { byId, count, element, percent, write } from "./common.js";
+
+const SHOWN_SAMPLES = 28;
+const SHOWN_ROUNDS = 50;
+const SAMPLE_RANGE = 3; // standard deviations
+
+function samples(state) {
+  byId("no-samples").hidden = state.demonstration;
+  for (const part of byId("samples").querySelectorAll(".legend, .pair")) part.hidden = !state.demonstration;
+  byId("band-legend").hidden = !state.two_level;
+  for (const [link, both] of Object.entries(state.samples)) {
+    const shown = Math.min(SHOWN_SAMPLES, both.end.length);
+    const points = (values) => values.slice(0, shown).map((value, index) => [index + 1, value]);
+    const chart = new Chart(
+      byId(`samples-${link}`),
+      { title: `sample of link ${link.toUpperCase()}–relay`, ticks: [1, shown], range: [0.5, shown + 0.5] },
+      { title: "channel gain, σ", ticks: [-2, 0, 2], range: [-SAMPLE_RANGE, SAMPLE_RANGE] },
+      1.4,
+    );
+    if (state.two_level) {
+      // JSON has no infinity: a band of null is one that no sample can leave.
+      const guard = (index) => Math.max(both.end_guard[index] ?? Infinity, both.relay_guard[index] ?? Infinity);
+      chart.bars("band", points(both.end).map(([x]) => [x, -guard(x - 1), guard(x - 1)]), 1);
+      for (const [x, value] of points(both.end)) {
+        const kept = ["end", "relay"].every((side) => Math.abs(both[side][x - 1] ?? 0) > (both[`${side}_guard`][x - 1] ?? Infinity));
+        if (kept) chart.text(`bit ${link}`, chart.x(x), chart.em, value > 0 ? "1" : "0");
+      }
+      chart.text("end", chart.x(0) - 0.4 * chart.em, chart.em, "bits");
+    }
+    chart.line(`trace ${link}`, points(both.end));
+    chart.dots("marks relay", points(both.relay));
+    chart.show();
+  }
+}
+
+function lengths({ rounds, outage_rate }) {
+  write("outages", `outage ${percent(outage_rate)}`);
+  if (!rounds.length) return;
+  const first = rounds[0].round;
+  const last = Math.max(rounds.at(-1).round, first + SHOWN_ROUNDS - 1);
+  const chart = new Chart(
+    byId("lengths-chart"),
+    { title: "round", ticks: [first, last], range: [first - 0.5, last + 0.5] },
+    { title: "key bits", ticks: ticksUpTo(Math.max(...rounds.flatMap((r) => [r.n_ar, r.n_br]))) },
+  );
+  const bars = (delivered) => rounds.filter((r) => r.delivered === delivered).map((r) => [r.round, 0, r.n_xor]);
+  chart.bars("shared", bars(1), 0.75);
+  chart.bars("lost", bars(0), 0.75);
+  chart.line("trace b", rounds.map((r) => [r.round, r.n_br]));
+  chart.line("trace a", rounds.map((r) => [r.round, r.n_ar]));
+  chart.show();
+}
+
+function buffer({ buffer: levels, rounds, gained_bits, delivered_bits }) {
+  const share = gained_bits ? ` (${percent(gained_bits / Math.max(delivered_bits - gained_bits, 1))})` : "";
+  write("gain", `+${count(gained_bits)} bits`).title = `Delivered beyond the min-scheme${share}`;
+  write("gain-note", "over the min-scheme");
+  if (!rounds.length) return;
+  const last = rounds.at(-1).round;
+  const first = last - levels.length + 1;
+  const chart = new Chart(
+    byId("buffer-chart"),
+    { title: "round", ticks: [first, Math.max(last, first + SHOWN_ROUNDS - 1)] },
+    { title: "bits in buffer", ticks: ticksUpTo(Math.max(...levels)) },
+  );
+  const points = levels.map((level, index) => [first + index, level]);
+  chart.line("shared", [[first, 0], ...points, [last, 0]]);
+  chart.line("trace good", points);
+  chart.show();
+}
+
+function split({ curve, rounds }) {
+  if (!curve) return;
+  const { beta } = rounds.at(-1);
+  write("beta", `β = ${beta.toFixed(2)}`);
+  write("estimate", `The relay measures LOS ${percent(curve.los, 0)}, ${curve.snr_db.toFixed(0)} dB`);
+  const chart = new Chart(
+    byId("curve-chart"),
+    { title: "β (curve: theory)", ticks: [0, 1] },
+    { title: "bits per round", ticks: ticksUpTo(Math.max(...curve.bits)) },
+  );
+  const found = curve.beta.findIndex((value) => value >= beta);
+  const above = found < 0 ? curve.beta.length - 1 : Math.max(found, 1);
+  const along = (beta - curve.beta[above - 1]) / (curve.beta[above] - curve.beta[above - 1]);
+  const bits = curve.bits[above - 1] + along * (curve.bits[above] - curve.bits[above - 1]);
+  chart.line("trace good", curve.beta.map((value, index) => [value, curve.bits[index]]));
+  chart.line("plumb", [[beta, 0], [beta, bits]]);
+  chart.dots("marker", [[beta, bits]]);
+  chart.show();
+}
+
+function fill(id, rows) {
+  const body = byId(id);
+  const content = JSON.stringify(rows);
+  if (body.dataset.content === content) return;
+  body.dataset.content = content;
+  const row = (cells) => element("tr", "", ...cells.map(([kind, text]) => element("td", kind, text)));
+  body.replaceChildren(...rows.map(row));
+}
+
+function ledger(state) {
+  fill("ledger-rows", state.ledger.map(([label, bits]) => [["", label], ["", count(bits)]]));
+}
+
+function keys({ keys: newest, key_count, demonstration, eve }) {
+  write("key-count", key_count ? `A and B have made ${count(key_count)} key${key_count > 1 ? "s" : ""}` : "No keys yet");
+  write("key-note", `${demonstration ? "Fingerprints" : "Public ids"} of the newest 256-bit keys`);
+  write("eve-column", eve && demonstration ? "Eve" : "");
+  fill("key-rows", newest.map((key) => {
+    const hers = demonstration ? key.eve : null;
+    return [
+      ["", key.a],
+      key.a === key.b ? ["good", "="] : ["bad", "≠"],
+      ["", key.b],
+      hers === key.b ? ["bad", "="] : ["eve", hers ? "≠" : ""],
+      [hers === key.b ? "bad" : "eve", hers ?? ""],
+    ];
+  }));
+}
+
+function eavesdropper({ eve, eve_score: score }) {
+  byId("eve-scores").hidden = !eve;
+  for (const kind of ["raw", "key"]) {
+    write(`${kind}-score`, percent(score[`${kind}_agreement`]));
+    byId(`${kind}-bar`).style.width = percent(score[`${kind}_agreement`] ?? 0);
+  }
+  const whole = `She has ${score.keys_guessed ? count(score.keys_guessed) : "no"} whole key${score.keys_guessed === 1 ? "" : "s"}.`;
+  const underrated = Boolean(eve) && eve.strongest > eve.assumed;
+  let verdict = "Only a simulated run has an eavesdropper whose guesses can be scored.";
+  if (underrated) {
+    const is = eve.correlation > eve.assumed ? "is" : "has been";
+    verdict = `She ${is} stronger than assumed (${eve.strongest.toFixed(2)} > ${eve.assumed.toFixed(2)}), so the ledger does not hold. ${whole}`;
+  } else if (eve) {
+    verdict = `50% is a coin toss. The ledger allows for a correlation up to ${eve.assumed.toFixed(2)}. ${whole}`;
+  }
+  write("eve-verdict", verdict).classList.toggle("bad", underrated || score.keys_guessed > 0);
+}
+
+export const panels = [samples, lengths, buffer, split, ledger, keys, eavesdropper];

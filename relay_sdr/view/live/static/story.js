@@ -1,0 +1,58 @@
+// The three nodes. Rounds overlap and pass in a tenth of a second, so one is retold slowly.
+
+import { byId, count, write } from "./common.js";
+
+const PHASE_MILLISECONDS = 4000;
+
+function broadcast(round) {
+  const [receiver, other] = round.receiver === "a" ? ["A", "B"] : ["B", "A"];
+  const lent = round.n_xor - Math.min(round.n_ar, round.n_br);
+  if (!round.n_xor) return "This round has no bits to broadcast.";
+  const sent = `The relay sends the XOR of both keys${lent ? `, and the buffer lends ${lent} bit${lent > 1 ? "s" : ""}` : ""}.`;
+  if (!round.delivered) return `${sent} It is lost in a fade: an outage.`;
+  return `${sent} ${receiver} undoes it, and now has ${round.n_xor} of ${other}’s bits.`;
+}
+
+const PHASES = [
+  () => ({
+    caption: "A and B cannot hear each other. Each trades probes with the relay, and the echoes make every probe fade at random.",
+    links: { a: ["lit both", "probes"], b: ["lit both", "probes"] },
+  }),
+  (round) => ({
+    caption: `Both ends of a link turn that fading into the same bits. In round ${count(round.round)}, A got ${round.n_ar} and B got ${round.n_br}.`,
+    links: { a: ["lit", `${round.n_ar} bits`], b: ["lit", `${round.n_br} bits`] },
+  }),
+  (round) => ({
+    caption: broadcast(round),
+    links: { a: ["", ""], b: ["", ""], [round.receiver]: ["lit down", `XOR, ${round.n_xor} bits`] },
+  }),
+  () => ({
+    caption: "A and B pool many rounds, mend the bits that differ, and hash away what Eve may know. What is left is key.",
+    links: { a: ["lit", "parities"], b: ["lit", "parities"] },
+  }),
+];
+const IDLE = { caption: "No round is under way.", links: { a: ["", ""], b: ["", ""] } };
+const NOTES = { awaited: "awaited", lost: "LOST", present: "" };
+
+let began = -Infinity;
+let retold;
+
+export function story(state) {
+  const running = state.advancing && !state.ending;
+  if (running && performance.now() - began >= PHASES.length * PHASE_MILLISECONDS) {
+    [began, retold] = [performance.now(), state.rounds.at(-1)];
+  }
+  const phase = running ? Math.floor((performance.now() - began) / PHASE_MILLISECONDS) % PHASES.length : -1;
+  const { caption, links } = running ? PHASES[phase](retold) : IDLE;
+  write("caption", caption);
+  [...byId("phases").children].forEach((item, index) => (item.ariaCurrent = index === phase ? "step" : null));
+  for (const [link, [look, label]] of Object.entries(links)) {
+    write(`link-${link}`, label).parentNode.setAttribute("class", `link ${link} ${look}`);
+  }
+  for (const [role, presence] of Object.entries(state.nodes)) {
+    const node = byId(`node-${role}`);
+    node.setAttribute("class", `node ${role} ${presence}`);
+    write(node.querySelector(".note"), NOTES[presence]);
+  }
+  byId("listener").toggleAttribute("hidden", !state.eve);
+}
