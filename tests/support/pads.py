@@ -54,7 +54,7 @@ class PadAuditor:
     def __init__(self, borrows=True):
         self._borrows = borrows
         self._keys, self._stacks, self._plans, self._pad_keys = {}, {}, {}, {}
-        self.spent = set()
+        self._ciphertexts, self.spent = {}, set()
         self.borrowed_bits = self.reused_bits = self.untraced_pads = self.unerased_bits = 0
 
     def note(self, kind, *facts):
@@ -80,6 +80,9 @@ class PadAuditor:
 
     def _note_ciphertext(self, session, frame, ciphertext):
         number, probed_frame, receiver = self._plans[session, frame]
+        if self._ciphertexts.get((session, number)) == ciphertext:
+            return  # The same message again tells nothing new.
+        self._ciphertexts[session, number] = ciphertext
         message = self._keys[session, probed_frame, other_end(receiver)][: len(ciphertext)]
         pad = (np.frombuffer(ciphertext, np.uint8) ^ np.frombuffer(message, np.uint8)).tobytes()
         self._pad_keys[number] = pad_key = self._keys[session, probed_frame, receiver]

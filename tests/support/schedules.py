@@ -26,9 +26,10 @@ def random_schedule(seed):
         "protocol.receiver": dice.choice("ab"),
         "protocol.switch_on": dice.choice([0, 3]),
         "protocol.buffer_bits": dice.choice([40, 65536, 65536]),
+        "protocol.resend": dice.random() < 0.25,
         "protocol.rounds_ahead": dice.choice([3, 3, 5]),
     }
-    faults = {fault: most * dice.random() for fault, most in _RATES.items()}
+    faults = {fault: most * dice.random() for fault, most in _RATES.items() if dice.random() < 0.75}
     return _counts(Network(seed, overrides, faults, flip=0.001).run(faulty_steps=1500))
 
 
