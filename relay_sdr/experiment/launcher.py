@@ -59,6 +59,8 @@ def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
     """The run's own settings. `rounds` is a new total."""
     if not (config := folder / run_folder.CONFIG_NAME).is_file():
         raise InputError(f"{folder} holds no {config.name}. Give --resume a run's folder.")
+    if not config.stat().st_size:  # It would pass for the default settings.
+        raise InputError(f"{config} is empty. Restore it as the run wrote it.")
     return load_settings(config, {} if rounds is None else {"run.rounds": rounds})
 
 
