@@ -17,7 +17,7 @@ from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
 if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
     from relay_sdr.experiment.launcher import Observer
 
-_FIGURES = (
+FIGURES = (
     ("N_AR, bits per round", "mean_n_ar", ".2f"),
     ("N_BR, bits per round", "mean_n_br", ".2f"),
     ("N_XOR, bits per round", "mean_n_xor", ".2f"),
@@ -153,7 +153,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     )
     table = Table("", "Measured", "Theory", box=box.SIMPLE_HEAD, pad_edge=False)
     table.columns[1].justify = table.columns[2].justify = "right"
-    for label, key, style in _FIGURES:
+    for label, key, style in FIGURES:
         values = (summary[key], summary["theory"].get(key))
         table.add_row(label, *("-" if value is None else format(value, style) for value in values))
     console.print(table)

@@ -19,7 +19,7 @@ SILENCE_SECONDS = 3.0
 
 _NOTICE_SECONDS = 8.0
 _SHOWN_ROUNDS, _BUFFER_ROUNDS, _SCORED_ROUNDS, _SCORED_POOLS = 50, 600, 50, 2
-_SHOWN_KEYS, _KNOWN_KEYS = 3, 1024
+_SHOWN_KEYS, _KNOWN_KEYS = 5, 1024
 _UNPAIRED_FRAMES = 16
 
 Name = TypeVar("Name")
@@ -27,10 +27,10 @@ Value = TypeVar("Value")
 
 
 class Board:
-    """Not for two threads at once."""
+    """Not for two threads at once. A relay in this very process is never lost."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+    def __init__(self, relay_is_here: bool, clock: Callable[[], float] = time.monotonic) -> None:
+        self._relay_is_here, self._clock = relay_is_here, clock
         self.tally = Tally()
         self.guesses: dict[str, bytes] = {}
         """The eavesdropper's keys, by id."""
@@ -74,7 +74,13 @@ class Board:
         """Of the recent keys that both A and B have stored, oldest first."""
         return [name for name in self._fingerprints["a"] if name in self._fingerprints["b"]]
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._heard)
+
     def presence(self, role: Role) -> str:
+        if role == "relay" and self._relay_is_here:
+            return "present"
         if role not in self._heard:
             return "awaited"
         return "present" if self._clock() - self._heard[role] < SILENCE_SECONDS else "lost"
@@ -95,7 +101,7 @@ class Board:
                 self._key_row(name) for name in self.shared_key_ids()[: -_SHOWN_KEYS - 1 : -1]
             ],
             "eve_score": scores.figures() | {"keys_guessed": self.tally.eve.keys_guessed},
-            **{name: figures[name] for name in ("delivered_bits", "outage_rate", "ledger")},
+            **{name: figures[name] for name in ("outage_rate", "ledger")},
         }
 
     def _key_row(self, name: str) -> dict[str, str | None]:

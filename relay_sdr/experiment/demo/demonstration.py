@@ -37,7 +37,10 @@ class Demonstration:
 
     def __init__(self, settings: Settings, simulated: bool) -> None:
         self._settings, self._simulated = settings, simulated
-        self._board, self._controls = Board(), Controls(settings, simulated)
+        self._board, self._controls = (
+            Board(relay_is_here=not simulated),
+            Controls(settings, simulated),
+        )
         self._looking = threading.Lock()  # The run takes it too, so nothing waits while it is held.
         self._adjusting, self._sending = threading.Lock(), threading.Lock()
         self._attached: tuple[Path, Callable[[Part, Any], None]] | None = None
@@ -141,7 +144,7 @@ class Demonstration:
     def _running(self) -> tuple[Path, Callable[[Part, Any], None]]:
         if self._ending:
             raise RunError("the run has ended.")
-        if self._attached is None or self._board.presence("relay") == "awaited":
+        if self._attached is None or not self._board.has_news:
             raise RunError("the nodes have not met yet. Try again in a moment.")
         return self._attached
 

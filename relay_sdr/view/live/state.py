@@ -29,7 +29,8 @@ def page_state(demonstration: Demonstration) -> dict[str, Any]:
         "curve": curve,
         "max_message_bytes": MAX_PLAINTEXT_BYTES,
         "ledger": ledger_lines(state["ledger"], KEY_BITS * state["key_count"]),
-        "two_level": not settings.protocol.custom_quantizer,
+        "two_level": settings.protocol.quantizer == "two-level"
+        and not settings.protocol.custom_quantizer,
     }
 
 

@@ -40,6 +40,7 @@ async function send(path, body) {
   if (sending) return;
   sending = true;
   byId("problem").hidden = true;
+  if (path === "/picture") byId("text").value = "";
   await ask(path, body).catch(complain);
   sending = false;
 }
@@ -48,6 +49,11 @@ byId("compose").addEventListener("submit", (event) => {
   event.preventDefault();
   if (byId("text").value) send("/text", byId("text").value);
   else byId("text").focus();
+});
+byId("text").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+  event.preventDefault();
+  byId("send").click();
 });
 byId("pick").addEventListener("click", () => byId("picture").click());
 byId("picture").addEventListener("change", ({ target }) => {
@@ -65,7 +71,7 @@ export function finale(state) {
   const open = state.demonstration && !state.ending;
   byId("text").disabled = !open;
   for (const id of ["send", "pick"]) byId(id).disabled = !open || sending || !state.keys.length;
-  write("finale-note", state.demonstration ? "AES-GCM, with a fresh key each time" : "Needs demonstration mode");
+  write("finale-note", state.demonstration ? "AES-GCM, with a fresh key" : "Needs demonstration mode");
   if (state.message && state.message !== shownKey) {
     shownKey = state.message;
     ask("/message").then(show, () => (shownKey = null));

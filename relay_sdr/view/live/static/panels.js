@@ -54,10 +54,8 @@ function lengths({ rounds, outage_rate }) {
   chart.show();
 }
 
-function buffer({ buffer: levels, rounds, gained_bits, delivered_bits }) {
-  const share = gained_bits ? ` (${percent(gained_bits / Math.max(delivered_bits - gained_bits, 1))})` : "";
-  write("gain", `+${count(gained_bits)} bits`).title = `Delivered beyond the min-scheme${share}`;
-  write("gain-note", "over the min-scheme");
+function buffer({ buffer: levels, rounds, gained_bits }) {
+  write("gain", `+${count(gained_bits)} bits`);
   if (!rounds.length) return;
   const last = rounds.at(-1).round;
   const first = last - levels.length + 1;
@@ -127,15 +125,16 @@ function eavesdropper({ eve, eve_score: score }) {
     write(`${kind}-score`, percent(score[`${kind}_agreement`]));
     byId(`${kind}-bar`).style.width = percent(score[`${kind}_agreement`] ?? 0);
   }
-  const whole = `She has ${score.keys_guessed ? count(score.keys_guessed) : "no"} whole key${score.keys_guessed === 1 ? "" : "s"}.`;
+  const whole = `Whole keys guessed: ${count(score.keys_guessed)}.`;
   const underrated = Boolean(eve) && eve.strongest > eve.assumed;
   let verdict = "Only a simulated run has an eavesdropper whose guesses can be scored.";
   if (underrated) {
     const is = eve.correlation > eve.assumed ? "is" : "has been";
-    verdict = `She ${is} stronger than assumed (${eve.strongest.toFixed(2)} > ${eve.assumed.toFixed(2)}), so the ledger does not hold. ${whole}`;
+    verdict = `She ${is} stronger than assumed (${eve.assumed.toFixed(2)}), so no key is safe. ${whole}`;
   } else if (eve) {
-    verdict = `50% is a coin toss. The ledger allows for a correlation up to ${eve.assumed.toFixed(2)}. ${whole}`;
+    verdict = `${whole} The keys allow for a correlation up to ${eve.assumed.toFixed(2)}.`;
   }
+  byId("ledger").classList.toggle("void", underrated);
   write("eve-verdict", verdict).classList.toggle("bad", underrated || score.keys_guessed > 0);
 }
 

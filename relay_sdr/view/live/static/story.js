@@ -1,6 +1,6 @@
 // The three nodes. Rounds overlap and pass in a tenth of a second, so one is retold slowly.
 
-import { byId, count, write } from "./common.js";
+import { byId, write } from "./common.js";
 
 const PHASE_MILLISECONDS = 4000;
 
@@ -19,7 +19,7 @@ const PHASES = [
     links: { a: ["lit both", "probes"], b: ["lit both", "probes"] },
   }),
   (round) => ({
-    caption: `Both ends of a link turn that fading into the same bits. In round ${count(round.round)}, A got ${round.n_ar} and B got ${round.n_br}.`,
+    caption: `Both ends of a link turn that fading into the same bits. Now the relay shares one key with A, and another with B.`,
     links: { a: ["lit", `${round.n_ar} bits`], b: ["lit", `${round.n_br} bits`] },
   }),
   (round) => ({

@@ -1,0 +1,190 @@
+"""All that a run's folder can say of it, however the run ended. No key store is opened."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from relay_sdr.arrays import Reals
+from relay_sdr.errors import InputError
+from relay_sdr.experiment import folder as run_folder
+from relay_sdr.experiment.adjustments import ADJUSTMENTS_NAME, Adjusted, read_adjustments
+from relay_sdr.experiment.summary import eve_figures, expected_figures
+from relay_sdr.experiment.tally import Tally
+from relay_sdr.keying.ledger import Ledger
+from relay_sdr.protocol.reports import RoundReport
+from relay_sdr.radio import needs_simulated_air
+from relay_sdr.roles import ROLES
+from relay_sdr.settings import Settings, load_settings
+
+_MOST_BINS = 400
+_AVERAGED = ("round", "beta", "n_ar", "n_br", "n_xor", "buffer_bits")
+_ESTIMATES = ("los_a", "los_b", "snr_a_db", "snr_b_db")
+_COLUMNS = (*_AVERAGED, *_ESTIMATES, "gained_bits", "broadcasts", "outages", "count")
+
+
+class Series:
+    """rounds.csv in bins of consecutive rounds. They widen as it grows, so memory does not."""
+
+    def __init__(self) -> None:
+        self.bin_rounds = 1
+        self._sums = np.zeros((_MOST_BINS, len(_COLUMNS)))
+        self._count = 0
+
+    def add(self, report: RoundReport) -> None:
+        if self._count == _MOST_BINS * self.bin_rounds:
+            merged = self._sums[::2] + self._sums[1::2]
+            self._sums = np.vstack([merged, np.zeros_like(merged)])
+            self.bin_rounds *= 2
+        gained = report.delivered * (report.n_xor - min(report.n_ar, report.n_br))
+        sent = 1 + report.resends if report.n_xor else 0
+        values = [getattr(report, name) for name in (*_AVERAGED, *_ESTIMATES)]
+        row = (*values, gained, sent, sent and sent - report.delivered, 1)
+        self._sums[self._count // self.bin_rounds] += np.array(row, np.float64)
+        self._count += 1
+
+    def sums(self, column: str) -> Reals:
+        return self._sums[: -(-self._count // self.bin_rounds), _COLUMNS.index(column)]
+
+    def means(self, column: str) -> Reals:
+        return self.sums(column) / self.sums("count")
+
+
+class _LinkLedger(Ledger, frozen=True):
+    key_bits: int
+
+
+class _Outcome(msgspec.Struct):
+    """What a report takes from a summary, beside the totals."""
+
+    rounds: int
+    ledger: Ledger
+    link_ledgers: dict[str, _LinkLedger] = {}
+    status: str | None = None
+    error: str | None = None
+    no_key_reason: str | None = None
+
+
+@dataclass
+class Results:
+    folder: Path
+    settings: Settings
+    tally: Tally = field(default_factory=Tally)
+    series: Series = field(default_factory=Series)
+    adjustments: list[Adjusted] = field(default_factory=list)
+    theory: dict[str, float] = field(default_factory=dict)
+    theory_note: str = ""
+    eve: dict[str, Any] | None = None
+    link_ledgers: dict[str, dict[str, int]] = field(default_factory=dict)
+    has_ledger: bool = False
+    has_faults: bool = False
+    no_key_reason: str | None = None
+    gaps: list[str] = field(default_factory=list)
+    """Why these results are partial."""
+
+
+def read_results(folder: Path) -> Results:
+    """Only the config must be sound. Whatever else is missing or damaged becomes a gap."""
+    if not os.path.lexists(config := folder / run_folder.CONFIG_NAME):
+        raise InputError(f"{folder} holds no {config.name}. Give the folder of a run or a relay.")
+    results = Results(folder, load_settings(config))
+    with _noting_damage(results):
+        for report in run_folder.read_rounds(folder):
+            results.tally.add("relay", report)
+            results.series.add(report)
+    with _noting_damage(results):
+        results.adjustments = read_adjustments(folder)
+    in_lab = [role for role in ROLES if (folder / role / run_folder.SUMMARY_NAME).exists()]
+    with _noting_damage(results):
+        if in_lab and not (folder / run_folder.SUMMARY_NAME).exists():
+            _add_lab_summaries(results)
+        else:
+            _add_summary(results)
+    _add_theory(results)
+    return results
+
+
+@contextlib.contextmanager
+def _noting_damage(results: Results) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        results.gaps.append(str(error))
+
+
+def _read_summary(folder: Path, tally: Tally) -> _Outcome | None:
+    if (summary := run_folder.read_summary(folder)) is None:
+        return None
+    try:
+        outcome = msgspec.convert(summary, _Outcome)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{folder / run_folder.SUMMARY_NAME} is damaged: {error}.") from None
+    tally.restore((), summary)
+    return outcome
+
+
+def _add_summary(results: Results) -> None:
+    if (outcome := _read_summary(results.folder, results.tally)) is None:
+        results.gaps.append(
+            "the run was cut off or is still going on, so it has left only its rounds."
+        )
+        return
+    results.has_ledger = results.has_faults = True
+    results.link_ledgers = results.tally.figures()["link_ledgers"]
+    results.no_key_reason = outcome.no_key_reason
+    results.eve = eve_figures(results.settings, results.tally, results.adjustments)
+    if outcome.status != "complete":
+        how = f"failed: {outcome.error}" if outcome.error else "was stopped early"
+        results.gaps.append(f"the run {how}.")
+    if outcome.rounds != results.tally.rounds:
+        results.gaps.append(
+            f"the keys, the ledger and the faults are those of {outcome.rounds:,} rounds, "
+            f"and the rest is of {results.tally.rounds:,}."
+        )
+
+
+def _add_lab_summaries(results: Results) -> None:
+    """Each node's own summary has its faults. A's or B's has the ledger."""
+    for role in ROLES:
+        own = Tally()
+        if (outcome := _read_summary(results.folder / role, own)) is None:
+            results.gaps.append(f"{role}/summary.json is missing. Copy it here from its host.")
+            continue
+        results.has_faults = True
+        if role == "relay" or results.has_ledger:
+            results.tally.faults.update(own.faults)
+        else:
+            results.has_ledger = bool(_read_summary(results.folder / role, results.tally))
+        if role == "relay":
+            results.link_ledgers = own.figures()["link_ledgers"]
+            if outcome.rounds != results.tally.rounds:
+                results.gaps.append("the ledger and the faults are those since the last start.")
+
+
+def _add_theory(results: Results) -> None:
+    settings, series = results.settings, results.series
+    if (results.folder / ADJUSTMENTS_NAME).exists():
+        results.theory_note = "The controls were moved, so no one operating point applies."
+        return
+    results.theory_note = "Theory is for ideal radios on this channel, at the run's mean β."
+    if not needs_simulated_air(settings) and results.tally.rounds:
+        los_a, los_b, *snr_db = (float(np.median(series.means(name))) for name in _ESTIMATES)
+        if not (0 <= los_a < 1 and 0 <= los_b < 1 and abs(snr_db[0] - snr_db[1]) <= 1):
+            results.theory_note = "The theory needs two fading links within 1 dB of each other."
+            return
+        estimate = {"los_a": los_a, "los_b": los_b, "snr_db": np.clip(np.mean(snr_db), -40, 80)}
+        channel = msgspec.structs.replace(settings.channel, **estimate)
+        settings = msgspec.structs.replace(settings, channel=channel)
+        results.theory_note = (
+            "Theory is for ideal radios and independent blocks, at the run's mean β and the "
+            f"relay's median estimates: LOS {los_a:.2f} and {los_b:.2f}, {channel.snr_db:.1f} dB."
+        )
+    with _noting_damage(results):
+        results.theory = expected_figures(settings, results.tally)
+    if not results.theory:
+        results.theory_note = "The theory does not cover this run."
