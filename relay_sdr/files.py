@@ -32,7 +32,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with Unix line ends, whichever way an editor saved it."""
     data = read_bytes(path, max_bytes)
     try:
-        text = data.decode(_encoding_of(data))
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         # A legacy code page. Names and numbers are ASCII, so only comments can be misread.
         text = data.decode("cp1252", errors="replace")
@@ -41,7 +41,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

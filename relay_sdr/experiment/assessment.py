@@ -20,9 +20,9 @@ def assess_file(path: Path, form: str | None = None, limit: int = MAX_BITS) -> d
     bits = whole[:limit]
     estimates = estimate_min_entropy(bits)
     return {
-        "format_version": FORMAT_VERSION,
+        "format": FORMAT_VERSION,
         "file": str(path),
-        "format": form,
+        "file_format": form,
         "file_bits": len(whole),
         "bits": len(bits),
         "tests": {

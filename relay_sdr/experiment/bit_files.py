@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
-from relay_sdr.files import _encoding_of, read_bytes
+from relay_sdr.files import encoding_of, read_bytes
 
 FORMATS = ("ascii", "bytes", "packed", "keys")
 MAX_FILE_BYTES = 1 << 25
@@ -45,7 +45,7 @@ def _detect(data: bytes) -> str:
 
 
 def _decode(data: bytes) -> str:
-    return data.decode(_encoding_of(data), errors="replace").lstrip("\ufeff")
+    return data.decode(encoding_of(data), errors="replace").lstrip("\ufeff")
 
 
 def _parse(data: bytes, form: str) -> Bits:

@@ -84,7 +84,7 @@ class FadingModel:
     def normal_scores(self, samples: Reals, noise: float) -> tuple[Reals, float]:
         """Real samples mapped to a standard normal by rank, and their noise on that scale."""
         below, above = self._quantiles[_MIDDLE]
-        if not above > below:
+        if not (above - below) ** 2 > noise:
             return np.full(len(samples), np.nan), 1.0
         # Both ends must pass a threshold, which moves it outwards by this much on average.
         outwards = np.sign(samples - self._quantiles[len(_SCORES) // 2]) * math.sqrt(noise / np.pi)

@@ -22,7 +22,9 @@ _LABELS = {
 def print_assessment(result: dict[str, Any]) -> None:
     console = plain_console()
     part = f"the first {result['bits']:,} of " if result["bits"] < result["file_bits"] else ""
-    console.print(f"{result['file']}: {part}{result['file_bits']:,} bits, as {result['format']}")
+    console.print(
+        f"{result['file']}: {part}{result['file_bits']:,} bits, as {result['file_format']}"
+    )
     console.print(_tests(result["tests"]))
     console.print(_estimates(result["estimates"]))
     verdicts = [test["passed"] for test in result["tests"].values() if test["p_values"]]

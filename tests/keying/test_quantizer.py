@@ -133,3 +133,14 @@ def test_a_quantizer_that_gives_nonsense_is_refused(rng):
     estimates = Estimates(session=1, frame=1, link="a", gains=rician(rng, 1), beta=0.6, noise=0.1)
     with pytest.raises(RunError, match="0, 1 or 2 for each sample"):
         stage.handle(estimates)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.9])
+def test_what_a_link_discloses_is_the_same_when_every_key_bit_is_flipped(rng, correlation):
+    channel = rician(rng, 40, correlation=correlation)
+    ends = heard(rng, channel), heard(rng, channel)
+    link, mirrored = run_link(*ends), run_link(-ends[0], -ends[1])
+    assert (link.bits() != mirrored.bits()).all()
+    assert np.array_equal(link.masks, mirrored.masks)
+    assert link.reports == mirrored.reports
+    assert link.entropy() == mirrored.entropy() > 0

@@ -1,12 +1,9 @@
 """What every trace file is read into."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal
 
-from numpy.typing import NDArray
-
-Samples: TypeAlias = NDArray[Any]
-"""Real or complex. NaN marks a missing probe."""
+from relay_sdr.arrays import Samples
 
 MAX_FILE_BYTES = 1 << 26
 MAX_ROWS = 1_000_000
@@ -17,6 +14,7 @@ MAX_COLUMNS = 64
 class Column:
     name: str
     values: Samples
+    """NaN marks a missing probe."""
     kind: Literal["number", "clock", "text"] = "number"
     """A clock's values are dates or times of day, in seconds."""
     flaw: str | None = None

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from relay_sdr.arrays import Reals
+from relay_sdr.arrays import Reals, Samples
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.traces.binary import read_mat, read_npy
-from relay_sdr.experiment.traces.columns import MAX_FILE_BYTES, MAX_ROWS, Column, Samples
+from relay_sdr.experiment.traces.columns import MAX_FILE_BYTES, MAX_ROWS, Column
 from relay_sdr.experiment.traces.delimited import read_delimited
 from relay_sdr.files import read_bytes, read_text
 
