@@ -18,7 +18,7 @@ from relay_sdr.keying.amplification import amplify, seed_length
 from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.cascade import Corrector, ParityOracle
 from relay_sdr.keying.health import EXPLANATIONS, too_many_errors
-from relay_sdr.keying.ledger import Ledger, pool_ledger
+from relay_sdr.keying.ledger import KEY_BITS, Ledger, pool_ledger
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.machine import Channel, Outputs
 from relay_sdr.protocol.reports import Notice, PoolReport
@@ -26,9 +26,16 @@ from relay_sdr.protocol.state import NodeState, Share
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings
 
+_PROMPT_KEYS = 4
+
 
 def _joined(shares: Iterable[Share]) -> Bits:
     return np.frombuffer(b"".join(share.bits for share in shares), np.uint8)
+
+
+def _is_a_pool(shares: Iterable[Share]) -> bool:
+    """A crash can leave A and B with too little in common for a key, or even for the tag."""
+    return len(_joined(shares)) >= KEY_BITS
 
 
 def _entropy(shares: Iterable[Share]) -> float:
@@ -52,6 +59,8 @@ class PoolLeader:
         self._state, self._channel = state, channel
         self._randomness = Randomness(settings.run.seed, f"pools/{state.progress.session}")
         self._pool: _OfferedPool | None = None
+        # After a break, a small pool ends the wait for keys sooner than a full one would.
+        self._prompt_keys = _PROMPT_KEYS if state.progress.session > 1 else math.inf
 
     @property
     def busy(self) -> bool:
@@ -64,14 +73,15 @@ class PoolLeader:
         yield self._state.commit(unconfirmed.get(confirmed_pool, ()))
 
     def offer(self, finishing: bool) -> Outputs:
-        """Open a pool if one is full, or if the run is ending and what is left can give a key."""
+        """Open a pool if one is full, or if keys are wanted now and what there is can give them."""
         while self._pool is None:
             shares, size = {}, 0
             for number, share in self._state.shares.items():
                 shares[number] = share
                 if (size := size + len(share.bits)) >= self._security.pool_bits:
                     break
-            if size < self._security.pool_bits and not (finishing and self._has_hope(shares)):
+            wanted = 1 if finishing else self._prompt_keys
+            if size < self._security.pool_bits and self._most_keys(shares, size) < wanted:
                 return
             for number in shares:
                 del self._state.shares[number]
@@ -87,7 +97,7 @@ class PoolLeader:
             case messages.PoolAccept() if pool.oracle is None:
                 accepted = set(body.rounds)
                 pool.shares = {n: share for n, share in pool.shares.items() if n in accepted}
-                if pool.shares:
+                if _is_a_pool(pool.shares.values()):
                     pool.oracle = ParityOracle(_joined(pool.shares.values()), pool.id)
                 else:
                     self._pool = None
@@ -113,14 +123,16 @@ class PoolLeader:
                 yield from self._confirm(pool, pool.ledger)
             case messages.Verdict() if pool.ledger:
                 self._pool = None
+                gave_keys = body.match and pool.ledger.keys
+                self._prompt_keys = math.inf if gave_keys else 2 * self._prompt_keys
                 yield from self.resume(pool.id if body.match else 0)
                 yield PoolReport(pool.ledger, pool.corrected_bits, body.match)
             case _:
                 raise PeerError("unexpected message")
 
-    def _has_hope(self, shares: dict[int, Share]) -> bool:
-        size, entropy = len(_joined(shares.values())), _entropy(shares.values())
-        return Ledger.draw_up(size, entropy, size, 0, self._security.level_bits).keys > 0
+    def _most_keys(self, shares: dict[int, Share], size: int) -> int:
+        entropy = _entropy(shares.values())
+        return Ledger.draw_up(size, entropy, size, 0, self._security.level_bits).keys
 
     def _confirm(self, pool: _OfferedPool, ledger: Ledger) -> Outputs:
         seed = self._randomness.bits(seed_length(ledger))
@@ -162,7 +174,7 @@ class PoolFollower:
         shares = {number: share for number, share in taken.items() if number in offered}
         yield self._state.commit()
         yield self._channel.send(messages.PoolAccept(list(shares)))
-        if shares:
+        if _is_a_pool(shares.values()):
             self._pool_id, self._entropy_bits = offer.pool, _entropy(shares.values())
             self._corrector = Corrector(_joined(shares.values()), offer.pool, self._error_rate)
             yield from self._ask(self._corrector)

@@ -10,7 +10,7 @@ from relay_sdr.protocol.end import EndMachine
 from relay_sdr.protocol.relay_rounds import RelayRounds
 from relay_sdr.protocol.reports import Counted, Finished, Notice
 from relay_sdr.protocol.signals import StopRequest
-from relay_sdr.protocol.state import Commit, NodeState
+from relay_sdr.protocol.state import Commit, NodeState, Share
 from relay_sdr.settings import with_overrides
 from tests.support.network import Network
 from tests.support.pads import plant_reuse
@@ -180,3 +180,25 @@ def test_a_stray_message_is_counted_and_changes_nothing(change, complaint):
     dropped = [r.what for r in network.reports if isinstance(r, Counted) and "dropped" in r.what]
     assert dropped == [f"dropped: {complaint}"]
     assert [report.delivered for report in network.rounds] == [1] * 30
+
+
+def test_the_first_pool_after_a_restart_is_small_and_the_next_is_full():
+    network = run_until(Network(1, {"run.rounds": 130, "security.pool_bits": 8192}), 3)
+    network.nodes["relay"].boot()
+    network.run()
+    sizes = [report.ledger.pool_bits for report in network.reports if hasattr(report, "ledger")]
+    assert sizes[0] == sizes[1] < 2000 < 8192 <= sizes[2]
+
+
+@pytest.mark.parametrize("bits", [1, 17, 256])
+def test_a_crash_may_leave_next_to_nothing_in_common(bits):
+    network = Network(1)
+    for end in "ab":
+        (state := NodeState({})).progress.next_round = 3
+        state.shares[1] = Share(b"\1" * bits, bits)
+        if end == "a":
+            state.shares[2] = Share(bytes(1024), 1024)
+        network.nodes[end].save(state.commit())
+        network.nodes[end].boot()
+    network.run().check_no_key_lost()
+    assert network.nodes["a"].keys
