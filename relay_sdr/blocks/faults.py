@@ -28,8 +28,9 @@ def faults_in(message: Any, clock: SampleClock) -> Iterator[TransmitFault]:
         yield TransmitFault(sample, late="time_error" in codes)
 
 
-def late_burst_message(sample: int, clock: SampleClock) -> Any:
-    whole, fraction = clock.to_seconds(sample)
-    fields = pmt.dict_add(pmt.make_dict(), _CODES, pmt.list1(pmt.intern("time_error")))
+def message_for(fault: TransmitFault, clock: SampleClock) -> Any:
+    whole, fraction = clock.to_seconds(fault.sample)
+    code = "time_error" if fault.late else "underflow"
+    fields = pmt.dict_add(pmt.make_dict(), _CODES, pmt.list1(pmt.intern(code)))
     fields = pmt.dict_add(fields, _TIME, pmt.cons(pmt.from_long(whole), pmt.from_double(fraction)))
     return pmt.cons(_MARK, pmt.dict_add(fields, pmt.intern("channel"), pmt.from_uint64(0)))

@@ -58,7 +58,9 @@ def _clarke_filter() -> Complexes:
     """The frequency response that gives white noise Clarke's U-shaped spectrum."""
     edges = fft.fftfreq(_BATCH)[:, np.newaxis] + [-0.5 / _BATCH, 0.5 / _BATCH]
     powers = np.diff(np.arcsin(np.clip(edges * _POINTS_PER_DOPPLER_CYCLE, -1, 1)))[:, 0]
-    taps = fft.fftshift(fft.ifft(np.sqrt(powers)).real) * np.hamming(_BATCH)
+    # Only the ends are tapered. A fuller window would blunt the spectrum's horns.
+    taper = np.sin(np.pi / 2 * np.minimum(8 * (0.5 - abs(np.arange(_BATCH) / _BATCH - 0.5)), 1))
+    taps = fft.fftshift(fft.ifft(np.sqrt(powers)).real) * taper**2
     return fft.fft(taps / np.linalg.norm(taps), 2 * _BATCH)
 
 

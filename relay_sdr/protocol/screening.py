@@ -1,5 +1,6 @@
 """Between estimation and quantization: drops blocks that our own radio spoilt, and calibrates."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from relay_sdr.protocol.messages import Envelope, Pilots, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import Counted
 from relay_sdr.protocol.signals import Estimates, TransmitFault
-from relay_sdr.roles import ENDS, Role
+from relay_sdr.roles import ENDS, Role, links_of
 from relay_sdr.settings import Settings
 
 _REMEMBERED_FAULTS = 10_000
@@ -27,12 +28,18 @@ class Screening(Stage):
         self._faults: deque[TransmitFault] = deque(maxlen=_REMEMBERED_FAULTS)
         self._pairings = {link: Pairing[Estimates, Pilots]() for link in ENDS}
         self._calibrations = {link: Calibration() for link in ENDS}
-        self._session = 0
+        self._session = self._blind_frames = 0
+        self._frames_awaited = 1 + math.ceil(
+            settings.radio.report_seconds / self._layout.frame_seconds
+        )
 
     def _react(self, event: object) -> Outputs:
         match event:
             case TransmitFault():
-                self._faults.append(event)
+                if event.sample >= 0:
+                    self._faults.append(event)
+                else:  # With no time, it may be about any frame that has not come yet.
+                    self._blind_frames = self._frames_awaited * len(links_of(self._role))
                 yield Counted("late bursts" if event.late else "transmit underflows")
             case Estimates():
                 yield from self._screen(self._without_spoilt_blocks(event))
@@ -50,6 +57,9 @@ class Screening(Stage):
     def _without_spoilt_blocks(self, estimates: Estimates) -> Estimates:
         while self._faults and self._faults[0].sample < estimates.start:
             self._faults.popleft()
+        if self._blind_frames or self._was_held_up(estimates.start):
+            self._blind_frames = max(self._blind_frames - 1, 0)
+            return replace(estimates, gains=np.full_like(estimates.gains, np.nan))
         if not self._faults:
             return estimates
         gains = estimates.gains.copy()
@@ -59,6 +69,15 @@ class Screening(Stage):
                 # A radio says when it noticed that a burst was late, not when that one was due.
                 gains[0 if fault.late else max(block - 1, 0) : block + 2] = np.nan
         return replace(estimates, gains=gains)
+
+    def _was_held_up(self, start: int) -> bool:
+        """Whether more bursts were late after this frame than were due after it.
+
+        When a host stalls, the radio finds all the bursts that piled up late at the same moment.
+        """
+        end, block = start + self._layout.frame_samples, self._layout.block_samples
+        after = (fault.sample - end for fault in self._faults if fault.late and fault.sample >= end)
+        return any(count > since // block + 2 for count, since in enumerate(after, 1))
 
     def _screen(self, estimates: Estimates) -> Outputs:
         count, when = self._layout.calibration_blocks, (estimates.session, estimates.frame)

@@ -215,5 +215,9 @@ class Settings(Section, frozen=True):
         for name in ("changes", "correlation", "doppler_hz"):
             if channel.emulated and getattr(channel, name):
                 raise InputError(f"channel.emulated cannot imitate channel.{name}. Remove one.")
+        if self.faults.silent_radio and not self.air.paced:
+            raise InputError(
+                "faults.silent_radio would halt air in lockstep. Set air.paced = true."
+            )
         if channel.emulated and (self.frame.probe_samples % 8 or self.frame.probe_samples < 64):
             raise InputError("channel.emulated needs frame.probe_samples = 64, 72, 80 or so on.")

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
-from relay_sdr.roles import End
+from relay_sdr.roles import End, Role
 from relay_sdr.settings.base import Decibels, Section, Seed, Share, doc
 
 _Rounds = Annotated[int, Meta(ge=1, le=10**9)]
@@ -145,9 +145,20 @@ class FaultSettings(Section, frozen=True):
         float, _amount(0.1), doc("Time that a transmitter takes to settle in each burst.")
     ] = 0.0
     overflows_per_second: Annotated[
-        float, _amount(100), doc("How often a receiver loses 1 to 10 ms of samples.")
+        float, _amount(100), doc("How often a receiver loses up to 10 ms of samples.")
     ] = 0.0
     late_share: Annotated[Share, doc("The share of bursts dropped and reported as late.")] = 0.0
+    underflow_share: Annotated[Share, doc("The share of bursts that break off part way.")] = 0.0
+    unreported_share: Annotated[
+        Share, doc("The share of late and broken bursts that the radio never reports.")
+    ] = 0.0
+    silent_radio: Annotated[
+        Role | None, doc("On paced air: whose receiver gives no samples for a while, and no error.")
+    ] = None
+    silent_from_seconds: Annotated[
+        float, _amount(1e6), doc("When that silence begins, in seconds after the air starts.")
+    ] = 10.0
+    silent_for_seconds: Annotated[float, _amount(1e6), doc("How long it lasts, in seconds.")] = 5.0
 
 
 class EveSettings(Section, frozen=True):

@@ -10,6 +10,7 @@ from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.phy.bursts import Bursts, windows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.radio.simulated.eavesdropper import Wiretap
 from relay_sdr.radio.simulated.frontend import Frontend
 from relay_sdr.radio.simulated.noise import complex_noise
@@ -36,8 +37,8 @@ class Heard(NamedTuple):
 
     pieces: list[tuple[int, Complexes]]
     """Each with its first sample's number. There is a gap between two."""
-    late: list[int]
-    """Its own bursts that were dropped."""
+    faults: list[TransmitFault]
+    """What it reports of its own bursts."""
 
 
 class Air:
@@ -48,6 +49,7 @@ class Air:
 
     def __init__(self, settings: Settings, stream: str = "", rounds_before: int = 0) -> None:
         self.channel = channel = settings.channel
+        self._faults = settings.faults
         self._layout = layout = FrameLayout.of(settings)
         rate, seed = layout.sample_rate, settings.run.seed
 
@@ -84,17 +86,19 @@ class Air:
         """Bursts must come in the order of their times, and none may start before the span."""
         self._queued[sender].append(bursts)
 
-    def silence(self, sender: Role) -> None:
-        self._queued[sender].clear()
+    def restart(self, role: Role) -> None:
+        """The radio forgets its bursts, and is tuned afresh."""
+        self._queued[role].clear()
+        self._radios[role].tune()
 
     def step(self) -> dict[Role, Heard]:
         sent: dict[Role, list[Bursts]] = {role: [] for role in ROLES}
-        late: dict[Role, list[int]] = {role: [] for role in ROLES}
+        faults: dict[Role, list[TransmitFault]] = {role: [] for role in ROLES}
         for role in ROLES:
             for bursts in self._due(role):
                 if not self._is_ideal:
-                    bursts, dropped = self._radios[role].radiate(bursts)
-                    late[role] += dropped
+                    bursts, reported = self._radios[role].radiate(bursts)
+                    faults[role] += reported
                 if len(bursts.starts):
                     sent[role].append(bursts)
         state = self.channel.at(self._round_number(sent["relay"]))
@@ -109,7 +113,7 @@ class Air:
             ]
         noise = self._layout.unit_energy / 10 ** (state.snr_db / 10)
         heard = {
-            role: Heard(self._receive(role, arrivals[role], sent[role], noise), late[role])
+            role: Heard(self._receive(role, arrivals[role], sent[role], noise), faults[role])
             for role in ROLES
         }
         for fading in self._fading.values():
@@ -154,13 +158,21 @@ class Air:
         for starts, samples in arrivals:
             offsets, length = np.maximum(starts - first, 0), samples.shape[1]
             whole = offsets + length <= len(stream)
+            whole[1:] &= np.diff(offsets) >= length  # Echoes can make neighbours overlap.
             windows(stream, length)[offsets[whole]] += samples[whole]
             for offset, burst in zip(offsets[~whole], samples[~whole], strict=True):
-                inside = max(len(stream) - offset, 0)
-                stream[offset:] += burst[:inside]
-                rest = Bursts(np.array([first + offset + inside]), burst[np.newaxis, inside:])
-                self._overhang[listener].append(rest)
+                inside = min(max(len(stream) - offset, 0), length)
+                stream[offset : offset + inside] += burst[:inside]
+                if inside < length:
+                    rest = Bursts(np.array([first + offset + inside]), burst[np.newaxis, inside:])
+                    self._overhang[listener].append(rest)
         if self._is_ideal:
             return [(first, stream)]
         self._radios[listener].drift(self.step_samples / self._layout.sample_rate)
-        return self._radios[listener].digitise(stream, first, own_bursts)
+        pieces = self._radios[listener].digitise(stream, first, own_bursts)
+        return [] if self._is_silent(listener) else pieces
+
+    def _is_silent(self, listener: Role) -> bool:
+        faults, layout = self._faults, self._layout
+        since = (self._now - layout.frame_samples) / layout.sample_rate - faults.silent_from_seconds
+        return listener == faults.silent_radio and 0 <= since < faults.silent_for_seconds

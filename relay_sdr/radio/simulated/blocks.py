@@ -14,9 +14,10 @@ from relay_sdr.arrays import Complexes
 from relay_sdr.blocks import tags
 from relay_sdr.blocks.air import STREAM_BUFFER_ITEMS
 from relay_sdr.blocks.base import Block, supervised
-from relay_sdr.blocks.faults import late_burst_message
+from relay_sdr.blocks.faults import message_for
 from relay_sdr.errors import RunError
 from relay_sdr.phy.bursts import Bursts, windows
+from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.radio.simulated import wire
 from relay_sdr.radio.sockets import POLL_MILLISECONDS, connect, open_socket
 from relay_sdr.roles import Role
@@ -29,7 +30,8 @@ _OFFSET, _VALUE = attrgetter("offset"), attrgetter("value")
 class SimulatedSink(Block):
     """Takes length-tagged bursts with `tx_time`, by the rules of gr-uhd's sink.
 
-    Samples outside a burst are dropped, and a burst with no time follows the one before it.
+    Samples outside a burst are dropped, a length tag inside a burst ends that burst, and a burst
+    with no time follows the one before it.
     """
 
     def __init__(self, role: Role, settings: Settings, address: str) -> None:
@@ -43,13 +45,13 @@ class SimulatedSink(Block):
         self._previous_end = 0
         self.message_port_register_out(_ASYNC_PORT)
 
-    def report_late(self, start: int) -> None:
-        self.message_port_pub(_ASYNC_PORT, late_burst_message(start, self._clock))
+    def report(self, fault: TransmitFault) -> None:
+        self.message_port_pub(_ASYNC_PORT, message_for(fault, self._clock))
 
     @supervised
     def general_work(self, inputs: list[Complexes], _: Any) -> int:
         count = len(inputs[0])
-        self._open += self._bursts_tagged_in(count)
+        self._open_bursts_tagged_in(count)
         samples = np.concatenate([self._held, inputs[0]])
         end_item = self.nitems_read(0) + count
         first_item = end_item - len(samples)
@@ -71,7 +73,7 @@ class SimulatedSink(Block):
         self._socket.close()
         return True
 
-    def _bursts_tagged_in(self, count: int) -> list[tuple[int, int, int, int]]:
+    def _open_bursts_tagged_in(self, count: int) -> None:
         def values(key: Any, read: Any) -> dict[int, int]:
             found = self.get_tags_in_window(0, 0, count, key)
             try:
@@ -81,18 +83,22 @@ class SimulatedSink(Block):
 
         times = values(tags.TX_TIME, self._clock.from_times)
         promises = values(tags.QUIET_UNTIL, partial(map, self._clock.from_time))
-        bursts = []
         for item, length in sorted(values(tags.LENGTH, partial(map, pmt.to_long)).items()):
+            if length < 1:
+                raise RunError(f"a {tags.LENGTH} tag of {length}. A burst needs a sample or more")
+            if self._open and (over := self._open[-1][0] + self._open[-1][1] - item) > 0:
+                earlier, planned, start, promise = self._open.pop()
+                self._open.append((earlier, planned - over, start, promise))
+                self._previous_end -= over
             start = times.get(item, self._previous_end)
             self._previous_end = start + length
-            bursts.append((item, length, start, promises.get(item, 0)))
-        return bursts
+            self._open.append((item, length, start, promises.get(item, 0)))
 
 
 class SimulatedSource(Block):
     """A continuous stream. As on a USRP, time tags come only at the start and after a gap.
 
-    The air's reports of late bursts come in with the samples, and go out through `sink`.
+    The air's reports of spoilt bursts come in with the samples, and go out through `sink`.
     """
 
     def __init__(
@@ -103,6 +109,7 @@ class SimulatedSource(Block):
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
         self.wake_every(0)
         self._rate = settings.radio.sample_rate
+        self._frequency = settings.radio.frequency or settings.faults.carrier_hz
         self._clock = tags.SampleClock(self._rate)
         self._socket = open_socket(zmq.DEALER)
         connect(self._socket, address)
@@ -117,16 +124,16 @@ class SimulatedSource(Block):
                 return 0
             kind, time, *data = self._socket.recv_multipart(copy=False)
             first = wire.unpack_time(time.bytes)
-            if kind.bytes == wire.LATE:
+            if kind.bytes != wire.SAMPLES:
                 if self._sink:
-                    self._sink.report_late(first)
+                    self._sink.report(TransmitFault(first, late=kind.bytes == wire.LATE))
                 return 0
             self._rest = wire.unpack_samples(data[0].buffer)
             if first != self._expected:
                 item = self.nitems_written(0)
                 self.add_item_tag(0, item, tags.RX_TIME, self._clock.to_time(first))
                 self.add_item_tag(0, item, tags.RX_RATE, pmt.from_double(self._rate))
-                self.add_item_tag(0, item, tags.RX_FREQ, pmt.from_double(0.0))
+                self.add_item_tag(0, item, tags.RX_FREQ, pmt.from_double(self._frequency))
             self._expected = first + len(self._rest)
         count = min(len(self._rest), len(outputs[0]))
         outputs[0][:count], self._rest = self._rest[:count], self._rest[count:]

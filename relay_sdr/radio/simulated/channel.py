@@ -64,9 +64,9 @@ class SimulatedChannel(Block):
             self._step_due, time.monotonic() - _MAX_BACKLOG_SECONDS
         )
         heard, count = self.air.step(), 0
-        for role, (pieces, late) in heard.items():
-            for start in late:
-                self._tell(role, wire.LATE, start)
+        for role, (pieces, faults) in heard.items():
+            for fault in faults:
+                self._tell(role, wire.LATE if fault.late else wire.UNDERFLOW, fault.sample)
             for first, samples in pieces:
                 self._tell(role, wire.SAMPLES, first, samples.data)
         for _, samples in heard["relay"].pieces:
@@ -96,9 +96,10 @@ class SimulatedChannel(Block):
             return  # Not one of our radios.
         now, _ = self.air.span(role)
         if self._boots.get(role) != boot:
+            if role in self._boots:
+                self.air.restart(role)
             self._boots[role], self._known_until[role] = boot, now
             self._listeners.pop(role, None)
-            self.air.silence(role)
         if sent:
             self._queue(role, now, *sent)
         else:
@@ -108,12 +109,14 @@ class SimulatedChannel(Block):
 
     def _queue(self, role: Role, now: int, quiet_until: int, groups: list[Bursts]) -> None:
         for starts, samples in groups:
-            in_time = starts >= max(self._known_until[role], now)
+            # A radio never sorts its bursts: one that is due before another has ended is late.
+            ends = np.concatenate([[max(self._known_until[role], now)], starts + samples.shape[1]])
+            in_time = starts >= np.maximum.accumulate(ends[:-1])
             for start in starts[~in_time].tolist():
                 self._tell(role, wire.LATE, start)
             if in_time.any():
                 self.air.transmit(role, Bursts(starts[in_time], samples[in_time]))
-                self._known_until[role] = int(starts[-1]) + samples.shape[1]
+                self._known_until[role] = int(starts[in_time][-1]) + samples.shape[1]
         self._known_until[role] = max(self._known_until[role], quiet_until)
 
     def _tell(self, role: Role, kind: bytes, sample: int, *data: bytes | memoryview) -> None:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Reals
-from relay_sdr.phy.bursts import Bursts
+from relay_sdr.phy.bursts import Bursts, windows
+from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.settings.simulation import FaultSettings
 
 _OVERFLOW_SECONDS = (1e-3, 1e-2)
@@ -24,6 +25,10 @@ class _Chain:
         self._phase = phases[0] if faults.random_phase else 0.0
         self._dc = np.complex64(faults.dc_offset * np.exp(1j * phases[1]))
         self._image = np.complex64(faults.iq_image * np.exp(1j * phases[2]))
+
+    def tune(self) -> None:
+        if self._faults.random_phase:
+            self._phase = self._generator.uniform(0, 2 * np.pi)
 
     def phases(self, bursts: int) -> Reals:
         jitter = math.radians(self._faults.phase_noise_degrees)
@@ -64,6 +69,7 @@ class Frontend:
         self._speed = (1 + self._error) / (1 + reference._error) if reference else 1.0
         epoch = faults.epoch_seconds * sample_rate * generator.random()
         self._epoch = epoch if reference else 0.0
+        self._still_sending: list[Bursts] = []
 
     def own_time(self, air_time: Reals) -> Reals:
         return self._epoch + self._speed * air_time
@@ -78,27 +84,37 @@ class Frontend:
         self.transmitter.drift(seconds)
         self.receiver.drift(seconds)
 
-    def radiate(self, bursts: Bursts) -> tuple[Bursts, list[int]]:
-        """What leaves the antenna, and the times of the bursts that were dropped as late."""
-        late = self._generator.random(len(bursts.starts)) < self._faults.late_share
-        samples = bursts.samples[~late]
+    def tune(self) -> None:
+        self.transmitter.tune()
+        self.receiver.tune()
+
+    def radiate(self, bursts: Bursts) -> tuple[Bursts, list[TransmitFault]]:
+        """What leaves the antenna, and what the radio reports of it."""
+        faults, length = self._faults, bursts.samples.shape[1]
+        late, broken, reported = self._generator.random((3, len(bursts.starts)))
+        late, broken = late < faults.late_share, broken < faults.underflow_share
+        samples = bursts.samples.copy()
         self.transmitter.convert(samples)
         self.transmitter.mix(samples)
         if settling := self._faults.transient_seconds * self._sample_rate:
             unsettled = np.exp(-_SETTLING_TIME_CONSTANTS * np.arange(samples.shape[1]) / settling)
             envelope = (1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)
             samples *= envelope.astype(np.complex64)
-        return Bursts(bursts.starts[~late], samples), bursts.starts[late].tolist()
+        reports = []
+        for row in np.flatnonzero(late | broken):
+            sent = 0 if late[row] else int(self._generator.integers(length))
+            samples[row, sent:] = 0
+            if reported[row] >= faults.unreported_share:
+                reports.append(TransmitFault(int(bursts.starts[row]) + sent, bool(late[row])))
+        return Bursts(bursts.starts[~late], samples[~late]), reports
 
     def digitise(
         self, stream: Complexes, first: int, own_bursts: list[Bursts]
     ) -> list[tuple[int, Complexes]]:
         """The pieces of `stream` that reach the host, each with its first sample's number."""
         faults = self._faults
-        for starts, samples in own_bursts if faults.leakage else ():
-            places = (starts - first)[:, np.newaxis] + np.arange(samples.shape[1])
-            inside = places < len(stream)
-            stream[places[inside]] = np.float32(faults.leakage) * samples[inside]
+        if faults.leakage:
+            self._leak(stream, first, own_bursts)
         stream *= np.float32(self.receiver.gain * 10 ** (faults.receive_gain_db / 20))
         self.receiver.mix(stream)
         self.receiver.convert(stream)
@@ -111,3 +127,14 @@ class Frontend:
         resume = min(gap + lost, len(stream) - 1)
         pieces = [(first, stream[:gap]), (first + resume, stream[resume:])]
         return [piece for piece in pieces if len(piece[1])]
+
+    def _leak(self, stream: Complexes, first: int, own_bursts: list[Bursts]) -> None:
+        sending, self._still_sending = self._still_sending + own_bursts, []
+        gain, end = np.float32(self._faults.leakage), first + len(stream)
+        for starts, samples in sending:
+            length = samples.shape[1]
+            if (inside := end - int(starts[-1])) < length:
+                stream[-inside:] = gain * samples[-1, :inside]
+                self._still_sending.append(Bursts(np.array([end]), samples[-1:, inside:]))
+                starts, samples = starts[:-1], samples[:-1]
+            windows(stream, length)[starts - first] = gain * samples

@@ -7,6 +7,7 @@ A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on
                            starts:i64[n], samples:c64[n * length]
     air to radio   "samples", first:i64, samples:c64[]
                    "late", start:i64                 a burst was dropped
+                   "underflow", sample:i64           a burst broke off here
 
 `boot` is any bytes that change when the radio restarts. The air then drops its queued bursts.
 """
@@ -24,6 +25,7 @@ JOIN = b"join"
 SEND = b"send"
 SAMPLES = b"samples"
 LATE = b"late"
+UNDERFLOW = b"underflow"
 _BOOT = os.urandom(8)
 
 
