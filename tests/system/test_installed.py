@@ -11,7 +11,15 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-SHIPPED = ["relay_sdr", "hardware_configs", "loopback", "pyproject.toml", "README.md", "LICENSE"]
+SHIPPED = [
+    "relay_sdr",
+    "grc_flows",
+    "hardware_configs",
+    "loopback",
+    "pyproject.toml",
+    "README.md",
+    "LICENSE",
+]
 
 
 def call(*command, **options):

@@ -1,0 +1,87 @@
+id: relay_sdr_run
+label: Run
+category: '[Relay SDR]/Set-up'
+flags: [show_id, python, not_dsp]
+
+parameters:
+-   id: nodes
+    label: Nodes
+    dtype: enum
+    options: [all, a, b, relay]
+    option_labels: [All three, A, B, Relay]
+-   id: config
+    label: Config
+    dtype: file_open
+    default: reference
+-   id: overrides
+    label: Overrides
+    dtype: raw
+    default: '{}'
+    hide: part
+-   id: out
+    label: Results
+    dtype: string
+    hide: part
+-   id: demonstration
+    label: Demonstration
+    dtype: enum
+    options: ['False', 'True']
+    option_labels: ['Off', 'On']
+-   id: decide
+    label: Custom quantizer
+    dtype: raw
+    default: None
+    hide: ${ 'part' if decide is None else 'none' }
+
+value: ${ nodes }
+
+asserts:
+- ${ isinstance(overrides, dict) }
+- ${ decide is None or callable(decide) }
+
+templates:
+    imports: from relay_sdr import companion
+    var_make: |-
+        self.${id} = ${id} = companion.Run(
+            self,
+            '${nodes}',
+            config=${config},
+            overrides=${overrides},
+            out=${out},
+            demonstration=${demonstration},
+            decide=${decide},
+        )
+    callbacks:
+    - change(${overrides})
+
+documentation: >-
+    Every flowgraph needs one. It loads the settings, opens each node's key store, control plane and
+    radio, and ends the run with a block's ID if that block fails. The other blocks find it by its
+    ID.
+
+
+    Nodes: one node of a lab, or all three on the simulated air.
+
+
+    Config: a TOML file, or a shipped scenario's name. For a lab, the config.toml that `relay-sdr
+    init` wrote for this node. A relative path starts from the flowgraph's folder.
+
+
+    Overrides: a dict of settings that outrank the file, as in {"channel.snr_db": 25}. `relay-sdr
+    settings` lists them with their units. In a demonstration, a slider may drive channel.snr_db
+    (dB), channel.los, channel.los_a, channel.los_b (shares, 0 to 1) and protocol.beta (a share, or
+    "auto").
+
+
+    Results: the run's folder. Left empty, it is a new one in runs/ for a simulation, and run/
+    beside the config for one node.
+
+
+    Demonstration: allows sliders, plots of samples and blocks of your own. It marks the keys as NOT
+    SECRET, and must be the same at all three nodes.
+
+
+    Custom quantizer: None, or a function decide(samples, guard), such as one in a Python Module
+    block. It marks the keys as NOT SECRET.
+
+file_format: 1

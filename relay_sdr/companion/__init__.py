@@ -1,0 +1,5 @@
+"""What flowgraphs from GNU Radio Companion need beside the blocks. docs/grc.md describes them."""
+
+from relay_sdr.companion.run import Run
+
+__all__ = ["Run"]

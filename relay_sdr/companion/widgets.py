@@ -1,0 +1,148 @@
+"""A run's status and plots, for a flowgraph's Qt window."""
+
+import html
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets  # Before pyqtgraph, which then uses the same Qt.
+
+from relay_sdr.companion.run import Run
+from relay_sdr.errors import InputError
+from relay_sdr.keying.ledger import KEY_BITS
+from relay_sdr.roles import ENDS, NAMES, End
+
+try:
+    import pyqtgraph
+except ImportError:
+    pyqtgraph = None
+
+_REFRESH_MILLISECONDS = 250
+_ANY_SIZE = QtWidgets.QSizePolicy.Policy.Ignored
+_COLOURS = ("#0072b2", "#d55e00", "#000000")
+_QUANTITIES: dict[str, tuple[str, str, dict[str, str]]] = {
+    # The title, the axis, and each curve's column of rounds.csv with its label.
+    "lengths": (
+        "Key lengths",
+        "Bits per round",
+        {"n_ar": "N_AR", "n_br": "N_BR", "n_xor": "N_XOR"},
+    ),
+    "buffer": ("The relay's buffer", "Bits", {"buffer_bits": "Level"}),
+    "shares": (
+        "Estimated LOS and chosen β",
+        "Share of the power",
+        {"los_a": "LOS, link A", "los_b": "LOS, link B", "beta": "β"},
+    ),
+    "snr": ("Estimated SNR", "dB", {"snr_a_db": "Link A", "snr_b_db": "Link B"}),
+}
+
+
+def _keep_fresh(widget: QtWidgets.QWidget, refresh: Callable[[], None]) -> None:
+    timer = QtCore.QTimer(widget)
+    timer.timeout.connect(refresh)
+    timer.start(_REFRESH_MILLISECONDS)
+    refresh()
+
+
+class StatusLabel(QtWidgets.QLabel):
+    def __init__(self, run: Run) -> None:
+        super().__init__()
+        self._run = run
+        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        _keep_fresh(self, self.refresh)
+
+    def refresh(self) -> None:
+        run, readout = self._run, self._run.readout
+        facts = [f"{readout.state}."]
+        if "relay" in run.roles:
+            done = readout.rounds[-1].round if readout.rounds else 0
+            facts.append(f"Round {done:,} of {run.settings.run.rounds:,}.")
+        if counts := [f"{readout.keys[end]:,} at {NAMES[end]}" for end in ENDS if end in run.roles]:
+            facts.append(f"New {KEY_BITS}-bit keys: {', '.join(counts)}.")
+        lines = [" ".join([*facts, f"Results are in {run.folder}"])]
+        if reasons := run.settings.reasons_not_secret():
+            lines.append(f"NOT SECRET: {'; '.join(reasons)}.")
+        self.setText("\n".join([*lines, readout.notice]))
+        self.setStyleSheet("color: #c00000; font-weight: bold" if readout.state == "Failed" else "")
+
+
+class _Plot(QtWidgets.QWidget):
+    """The legend stands above the axes, where it hides no curve."""
+
+    def __init__(self, title: str, across: str, up: str, labels: Sequence[str]) -> None:
+        super().__init__()
+        if pyqtgraph is None:
+            raise InputError("the plots need pyqtgraph. Install it, or disable their blocks.")
+        self.axes = pyqtgraph.PlotWidget(background="w", enableMenu=False)
+        self.axes.setMinimumSize(300, 160)
+        self.axes.setSizePolicy(_ANY_SIZE, _ANY_SIZE)
+        self.axes.setMouseEnabled(False, False)
+        self.axes.hideButtons()
+        self.axes.getPlotItem().layout.setContentsMargins(6, 12, 16, 6)
+        for side, label in (("bottom", across), ("left", up)):
+            axis = self.axes.getAxis(side)
+            axis.setTextPen("k")
+            axis.setLabel(label)
+            axis.enableAutoSIPrefix(False)
+        self.axes.getAxis("left").setWidth(64)
+        self.axes.getAxis("left").setStyle(textFillLimits=[(0, 0.8)])
+        self.curves = [self.curve(index) for index in range(len(labels))]
+        legend = (
+            f'<span style="color: {colour}">■</span> {html.escape(label)}'
+            for label, colour in zip(labels, _COLOURS, strict=False)
+        )
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(QtWidgets.QLabel("&emsp;".join([f"<b>{title}</b>", *legend])))
+        layout.addWidget(self.axes, stretch=1)
+
+    def curve(self, index: int) -> Any:
+        """Each is thinner than the last, so that equal values hide none."""
+        pen = pyqtgraph.mkPen(_COLOURS[index], width=len(_COLOURS) - index)
+        return self.axes.plot(pen=pen, connect="finite")
+
+
+class RoundPlot(_Plot):
+    """`quantity` is lengths, buffer, shares or snr."""
+
+    def __init__(self, run: Run, quantity: str, rounds: int) -> None:
+        if "relay" not in run.roles:
+            raise InputError("only the relay reports rounds. Move the Round Plot to its flowgraph.")
+        title, unit, self._columns = _QUANTITIES[quantity]
+        super().__init__(title, "Round", unit, list(self._columns.values()))
+        self._readout, self._rounds = run.readout, rounds
+        self._least_top = 1 if quantity == "shares" else 10
+        _keep_fresh(self, self.refresh)
+
+    def refresh(self) -> None:
+        reports = list(self._readout.rounds)[-self._rounds :]
+        numbers = [report.round for report in reports]
+        rows = np.array([[getattr(report, name) for report in reports] for name in self._columns])
+        for curve, row in zip(self.curves, rows, strict=True):
+            curve.setData(numbers, row)
+        first = numbers[0] if numbers else 1
+        self.axes.setXRange(first, first + self._rounds, padding=0.02)
+        self.axes.setYRange(rows.min(initial=0), rows.max(initial=self._least_top), padding=0.06)
+
+
+class SamplePlot(_Plot):
+    def __init__(self, run: Run, link: End) -> None:
+        if len(run.roles) == 1 or not run.settings.run.demonstration:
+            raise InputError(
+                "the Sample Plot shows what the keys are made of. Disable it, or run all three "
+                "nodes with Demonstration on, which marks the keys as not secret."
+            )
+        labels = [f"Node {link.upper()}", "Relay", "Guard band"]
+        super().__init__("Samples", "Sample in the round", "Standard deviations", labels)
+        self.curves.append(self.curve(2))
+        self.axes.setYRange(-3, 3)
+        self._readout, self._link = run.readout, link
+        _keep_fresh(self, self.refresh)
+
+    def refresh(self) -> None:
+        if pair := self._readout.samples.get(self._link):
+            ends, relays = pair
+            rows = (ends.samples, relays.samples, ends.guard, np.negative(ends.guard))
+            for curve, row in zip(self.curves, rows, strict=True):
+                curve.setData(np.arange(1, len(row) + 1), row)
