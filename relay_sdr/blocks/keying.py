@@ -33,14 +33,14 @@ class Quantizer(StageBlock):
 class Consensus(StageBlock):
     """Decisions in, the pairwise key out. Only which samples were kept goes to the peer.
 
-    In multi-level mode, which needs `settings`, it reconciles and amplifies pools of rounds.
+    In multi-level mode it reconciles and amplifies pools of rounds.
     """
 
     INPUTS = ("decisions", "peer")
     OUTPUTS = {signals.PairwiseKey: "keys", Envelope | Report: "control"}
 
-    def __init__(self, role: Role, settings: Settings | None = None) -> None:
-        super().__init__(agreeing_stage(role, settings or Settings()))
+    def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(agreeing_stage(role, settings))
 
 
 class _MachineBlock(StageBlock):

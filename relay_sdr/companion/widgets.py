@@ -143,6 +143,6 @@ class SamplePlot(_Plot):
     def refresh(self) -> None:
         if pair := self._readout.samples.get(self._link):
             ends, relays = pair
-            rows = (ends.samples, relays.samples, ends.guard, np.negative(ends.guard))
+            rows = np.array([ends.samples, relays.samples, ends.guard, np.negative(ends.guard)])
             for curve, row in zip(self.curves, rows, strict=True):
                 curve.setData(np.arange(1, len(row) + 1), row)

@@ -62,3 +62,6 @@ def test_run_works_once_installed(tmp_path, source, kind):
 
     assert Path(where).is_relative_to(venv)
     assert json.loads(summary)["keys"] > 0
+    if kind == "wheel":
+        call(venv / "bin/relay-sdr", "grc", "--compile", cwd=tmp_path)
+        assert (tmp_path / "flowgraphs" / "simulation.py").exists()

@@ -1,0 +1,55 @@
+"""The three USRP flowgraphs, through the real gr-uhd blocks on the test device."""
+
+import contextlib
+import dataclasses
+import re
+import sys
+
+from relay_sdr.node.keys import KeyStore
+from relay_sdr.roles import ROLES
+from tests.support.processes import rounds, wait_until
+from tests.support.soapy import device_log, running
+
+
+def start(soapy, display, programs, lab, role):
+    config = lab.config(role)
+    # The device's network namespace has no loopback.
+    address = f"ipc://{lab.folder}/control"
+    config.write_text(re.sub(r"tcp://[\d.]+:\d+", address, config.read_text()))
+    windowed = dataclasses.replace(soapy, environment=soapy.environment | display)
+    arguments = ["--config", config, "--out", lab.folder / "run"]
+    return running(windowed.start(sys.executable, programs / f"usrp_{role}.py", *arguments))
+
+
+def test_the_three_flowgraphs_give_matching_keys(soapy, display, programs, tmp_path):
+    run = tmp_path / "run"
+    with soapy.lab(tmp_path, {"run.rounds": 25}) as lab, contextlib.ExitStack() as stack:
+        nodes = [stack.enter_context(start(soapy, display, programs, lab, r)) for r in ROLES]
+        wait_until(
+            lambda: (
+                all((run / role / "summary.json").exists() for role in ROLES)
+                or any(node.poll() is not None for node in nodes)
+            ),
+            seconds=150,
+        )
+        for node in nodes:
+            node.terminate()  # As Companion's stop button does. The windows stay open till then.
+            _, stderr = node.communicate()
+            assert node.returncode == 0, stderr
+
+    with KeyStore(run / "a") as at_a, KeyStore(run / "b") as at_b:
+        assert list(at_a) == list(at_b) != []
+    assert len(rounds(run)) == 25
+    assert all("tx.first_burst" in device_log(tmp_path / f"{role}.log") for role in ROLES)
+
+
+def test_no_radio_is_opened_until_a_frequency_is_set(soapy, display, programs, tmp_path):
+    with soapy.lab(tmp_path) as lab:
+        config = lab.config("a")
+        config.write_text(re.sub(r"(?m)^frequency = .*$", "", config.read_text()))
+        with start(soapy, display, programs, lab, "a") as node:
+            _, stderr = node.communicate()
+
+    assert node.returncode == 2
+    assert stderr.splitlines()[-1].startswith("relay-sdr: node A: radio.frequency is not set")
+    assert device_log(tmp_path / "a.log") == {}
