@@ -43,6 +43,8 @@ class Run:
     """From starting the command to its exit."""
     megabytes: dict[str, float]
     """Each process's largest resident memory."""
+    differing_keys: int
+    """Keys that only one of A and B lists, or that they list differently."""
 
     @property
     def peak_megabytes(self) -> float:
@@ -68,7 +70,15 @@ def run(scenario: str = "reference", rounds: int = 2000, seed: int = 1, **settin
             raise SystemExit(f"relay-sdr run {' '.join(options)} failed")
         with Path(folder, "rounds.csv").open() as file:
             rows = list(csv.DictReader(file))
-        return Run(json.loads(Path(folder, "summary.json").read_text()), rows, seconds, peaks)
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        differing = {key_id for key_id, _ in _keys(folder, "a") ^ _keys(folder, "b")}
+        return Run(summary, rows, seconds, peaks, len(differing))
+
+
+def _keys(folder: str, role: str) -> set[tuple[str, ...]]:
+    command = [*COMMAND, "keys", Path(folder, role)]
+    listing = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return {tuple(line.split()) for line in listing.splitlines()}
 
 
 def _megabytes(launcher: psutil.Process) -> Counter[str]:

@@ -26,13 +26,15 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new CSV file for the pairwise bits.")
     ] = None,
+    custom_quantizer: options.CustomQuantizer = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run a recording through the receivers again, and compare the pairwise bits."""
+    from relay_sdr.experiment.custom_quantizer import load_quantizer
     from relay_sdr.experiment.replay import Replay
     from relay_sdr.view.replay import print_replay
 
-    job = Replay(folder, options.overrides_from(overrides))
+    job = Replay(folder, options.overrides_from(overrides), load_quantizer(custom_quantizer))
     with _bits_file(out) if out else contextlib.nullcontext() as on_bits:
         summary = job.run(on_bits)
     if as_json:
@@ -40,7 +42,7 @@ def replay(
     else:
         print_replay(summary)
     different = sum(node["different"] for node in summary["nodes"].values())
-    if different and not overrides:
+    if different and not summary["overrides"]:
         raise RunError(
             f"{different:,} pairwise keys differ from the recorded ones. The samples have changed, "
             "or come from different runs, or from another version of the receivers."

@@ -19,6 +19,7 @@ from relay_sdr.protocol.broadcast import Decoding
 from relay_sdr.protocol.estimation import LinkReceiver
 from relay_sdr.protocol.machine import shared_settings
 from relay_sdr.protocol.messages import Envelope, Pilots
+from relay_sdr.protocol.quantization import Decide
 from relay_sdr.protocol.quantizers import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.screening import Screening
@@ -37,12 +38,14 @@ _Which = tuple[int, int, End]  # session, frame, link
 class _Node:
     """The stages of one process, which wrote one recording."""
 
-    def __init__(self, recording: Recording, overrides: Mapping[str, Any]) -> None:
+    def __init__(
+        self, recording: Recording, overrides: Mapping[str, Any], decide: Decide | None
+    ) -> None:
         self.role = role = recording.role
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
         self.screening = Screening(role, settings)
-        self.quantization = quantizing_stage(role, settings)
+        self.quantization = quantizing_stage(role, settings, decide)
         self.consensus = agreeing_stage(role, settings)
         self.decoding = Decoding(settings)
 
@@ -62,9 +65,12 @@ class _Comparison:
 
 
 class Replay:
-    """`folder` is a run's, or one node's. `overrides` may change how the samples are quantized."""
+    """`folder` is a run's, or one node's. `overrides` and `decide` change the quantizer."""
 
-    def __init__(self, folder: Path, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, folder: Path, overrides: Mapping[str, Any] | None = None, decide: Decide | None = None
+    ) -> None:
+        self._decide = decide
         self._folder, self._overrides = folder, dict(overrides or {})
         self._recordings = _recordings_under(folder)
         for key in self._overrides.keys() - _CHANGEABLE:
@@ -72,6 +78,10 @@ class Replay:
                 f"a replay cannot change {key}. It can change {' and '.join(_CHANGEABLE)}."
             )
         settings = next(iter(self._recordings.values()))[0].settings
+        if decide and not settings.protocol.custom_quantizer:
+            self._overrides["protocol.custom_quantizer"] = True
+        elif settings.protocol.custom_quantizer and not decide:
+            raise InputError(f"{folder} was run with --custom-quantizer. Give the replay one too.")
         settings = with_overrides(settings, self._overrides)
         # Without a seed, multi-level mode hashes the same samples to other bits every time.
         is_two_level = settings.protocol.quantizer == "two-level"
@@ -94,7 +104,7 @@ class Replay:
 
     def _estimates_of(self, role: Role) -> Iterator[tuple[_Node, signals.Estimates]]:
         for recording in self._recordings[role]:
-            node = _Node(recording, self._overrides)
+            node = _Node(recording, self._overrides, self._decide)
             waiting: dict[_Which, signals.Estimates] = {}
             for entry in recording.journal():
                 match entry:
@@ -116,16 +126,7 @@ class Replay:
     def _receive(
         self, node: _Node, recording: Recording, entry: stored.Frame
     ) -> Iterator[signals.Estimates]:
-        order = signals.FrameOrder(
-            session=entry.session,
-            frame=entry.frame,
-            start=entry.start,
-            beta=entry.beta,
-            expected_bits=entry.expected_bits,
-            decorrelate=entry.decorrelate,
-            last=entry.last,
-        )
-        samples = recording.samples_of(entry)
+        order, samples = entry.order(), recording.samples_of(entry)
         self._sums[f"frames {node.role}"] += 1
         for receiver in node.receivers:
             receiver.align(samples)
@@ -176,6 +177,7 @@ class Replay:
             "version": __version__,
             "folder": str(self._folder),
             "overrides": self._overrides,
+            "comparable": self._is_repeatable,
             "nodes": {
                 role: {"frames": sums[f"frames {role}"], **comparison.counts}
                 for role, comparison in self._comparisons.items()

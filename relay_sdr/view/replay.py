@@ -29,6 +29,8 @@ def print_replay(summary: dict[str, Any]) -> None:
         console.print(f"Link {link}: {', '.join(f'{k} {v:g}' for k, v in figures.items())}")
     for fault, count in summary["faults"].items():
         console.print(f"{fault}: {count:,}", style="yellow")
+    if not summary["comparable"]:
+        console.print("Multi-level bits are hashed afresh, so only a seeded run's can be compared.")
     if "relay" not in nodes or len(nodes) == 1:
         console.print(
             "Pairwise bits need both ends of a link. Put the folders a, b and relay in one "

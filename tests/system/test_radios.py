@@ -92,6 +92,12 @@ def test_a_replay_can_try_a_narrower_guard_band(recorded):
     assert summary["mismatch"] == pytest.approx(0.03, rel=0.4)
 
 
+def test_a_replay_can_try_a_quantizer_of_ones_own(recorded, tmp_path):
+    (tmp_path / "signs.py").write_text("def decide(samples, guard):\n    return samples > 0\n")
+    summary = replay(recorded[0], "--custom-quantizer", tmp_path / "signs.py")
+    assert summary["mismatch"] > 0.05
+
+
 def test_recordings_are_private_valid_sigmf_whose_labels_lie_on_the_bursts(recorded):
     folder, _ = recorded
     assert_valid(folder, 3)

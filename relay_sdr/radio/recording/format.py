@@ -12,6 +12,7 @@ from msgspec import Meta, Struct, field
 
 from relay_sdr.arrays import Bits
 from relay_sdr.protocol.messages import Count
+from relay_sdr.protocol.signals import FrameOrder
 from relay_sdr.roles import End, Role
 
 FORMAT_VERSION = 1
@@ -66,7 +67,7 @@ def locate(
         end = position
 
 
-class _Entry(Struct, frozen=True, tag=str.lower, forbid_unknown_fields=True):
+class _Entry(Struct, frozen=True, tag=str.lower):
     pass
 
 
@@ -82,6 +83,11 @@ class Frame(_Entry, frozen=True):
     missed: bool
     written: Count
     last: bool = False
+
+    def order(self) -> FrameOrder:
+        fields = msgspec.structs.asdict(self)
+        del fields["missed"], fields["written"]
+        return FrameOrder(**fields)
 
 
 class Fault(_Entry, frozen=True):

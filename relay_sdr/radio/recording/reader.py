@@ -57,8 +57,8 @@ class Recording:
         self.role = description.role
         self.settings = with_overrides(Settings(), description.settings)
         self._frame_samples = FrameLayout.of(self.settings).frame_samples
-        self._captures = msgspec.convert(metadata.captures, list[stored.Capture])
-        if any(one.position >= later.position for one, later in pairwise(self._captures)):
+        self.captures = msgspec.convert(metadata.captures, list[stored.Capture])
+        if any(one.position >= later.position for one, later in pairwise(self.captures)):
             raise ValueError("the captures are out of order")
 
     def journal(self) -> Iterator[stored.Entry]:
@@ -83,7 +83,7 @@ class Recording:
         if frame.written > self.sample_count:
             raise InputError(f"{self._data} ends before frame {frame.frame}. Copy all of it.")
         samples = np.full(self._frame_samples, np.nan, stored.SAMPLE)
-        pieces = stored.locate(self._captures, frame.written, frame.start, len(samples))
+        pieces = stored.locate(self.captures, frame.written, frame.start, len(samples))
         try:
             with self._data.open("rb") as file:
                 for offset, position, count in () if frame.missed else pieces:
