@@ -156,7 +156,7 @@ class FaultSettings(Section, frozen=True):
         Role | None, doc("On paced air: whose receiver gives no samples for a while, and no error.")
     ] = None
     silent_from_seconds: Annotated[
-        float, _amount(1e6), doc("When that silence begins, in seconds after the air starts.")
+        float, _amount(1e6), doc("When that silence begins, in seconds after its first burst.")
     ] = 10.0
     silent_for_seconds: Annotated[float, _amount(1e6), doc("How long it lasts, in seconds.")] = 5.0
 

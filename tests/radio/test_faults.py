@@ -167,7 +167,7 @@ def test_late_and_broken_bursts_are_reported_with_their_times(unreported):
 def test_one_receiver_falls_silent_for_a_while_but_only_on_paced_air():
     silence = {"silent_radio": "b", "silent_from_seconds": 0.025, "silent_for_seconds": 0.02}
     air = air_with(others={"air.paced": True}, **silence)
-    steps = [air.step() for _ in range(7)]
+    steps = [send(air, "b") for _ in range(7)]
     assert [len(heard["b"].pieces) for heard in steps] == [1, 1, 1, 0, 0, 1, 1]
     assert all(heard["a"].pieces for heard in steps)
     with pytest.raises(InputError, match=r"air\.paced"):

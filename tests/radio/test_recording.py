@@ -109,6 +109,7 @@ DAMAGE = {
     "ci16_le": replaced(".sigmf-meta", b"cf32_le", b"ci16_le"),
     "protocol.blocks cannot": replaced(".sigmf-meta", b'blocks":19', b'blocks":1e9'),
     "line 1": replaced(".jsonl", b'"beta":0.5', b'"beta":7'),
+    "impossible": replaced(".jsonl", b'_bits":0', b'_bits":99999999999'),
     "is missing": edit(".jsonl", lambda data: data.partition(b"\n")[2]),
     "differs between": lambda folder: record(
         folder, settings=load_settings("reference", {"protocol.mismatch": 0.1})

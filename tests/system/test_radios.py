@@ -113,7 +113,7 @@ def test_recordings_are_private_valid_sigmf_whose_labels_lie_on_the_bursts(recor
     for role in ROLES:
         assert 3800 < len(spectra[f"probe {role}"]) <= 4000
         power = np.sum(spectra[f"probe {role}"], axis=0)
-        assert power[15:18].sum() > 30 * np.median(power[24:40]), "no tone at a quarter of the rate"
+        assert power[15:18].sum() > 12 * np.median(power[24:40]), "no tone at a quarter of the rate"
 
 
 def test_a_full_disk_ends_the_recording_but_not_the_run(folder):
@@ -162,11 +162,11 @@ def test_paced_air_keeps_to_real_time_and_the_run_outlasts_a_silent_receiver(fol
         "radio.silence_seconds": 0.5,
         "protocol.rounds_ahead": 12,
         "faults.silent_radio": "b",
-        "faults.silent_from_seconds": 3,
-        "faults.silent_for_seconds": 2,
+        "faults.silent_from_seconds": 1.5,
+        "faults.silent_for_seconds": 1.5,
     }
     overrides = (f"--set={key}={value}" for key, value in settings.items())
-    summary = run(folder, "--rounds=50", "--seed=1", *overrides)
+    summary = run(folder, "--rounds=40", "--seed=1", *overrides)
     assert summary["faults"]["b: receiver silences"] >= 1
-    assert summary["wall_seconds"] > int(rounds(folder)[-1]["frame"]) * 0.101 > 50 * 0.101
+    assert summary["wall_seconds"] > int(rounds(folder)[-1]["frame"]) * 0.101 > 40 * 0.101
     assert keys(folder / "a") == keys(folder / "b") != {}

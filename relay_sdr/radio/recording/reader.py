@@ -13,6 +13,7 @@ import numpy as np
 
 from relay_sdr.arrays import Complexes
 from relay_sdr.errors import InputError
+from relay_sdr.phy.coding import max_payload_bits
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.settings import Settings, with_overrides
@@ -82,6 +83,8 @@ class Recording:
         """As the node had them: NaN where nothing was received."""
         if frame.written > self.sample_count:
             raise InputError(f"{self._data} ends before frame {frame.frame}. Copy all of it.")
+        if frame.expected_bits > max_payload_bits(self.settings.protocol.blocks):
+            raise self.damage(f"frame {frame.frame} has an impossible broadcast")
         samples = np.full(self._frame_samples, np.nan, stored.SAMPLE)
         pieces = stored.locate(self.captures, frame.written, frame.start, len(samples))
         try:

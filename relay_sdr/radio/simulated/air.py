@@ -1,5 +1,6 @@
 """The medium: bursts in, three continuous noisy streams out. No sockets and no clocks."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -73,6 +74,7 @@ class Air:
         self._now = layout.frame_samples
         self._rounds_before = rounds_before
         self._first_probed_frame: int | None = None
+        self._first_sent: dict[Role, int] = {}
         self._queued: dict[Role, deque[Bursts]] = {role: deque() for role in ROLES}
         self._overhang: dict[Role, list[Bursts]] = {role: [] for role in ROLES}
         self.wiretap: Wiretap | None = None
@@ -96,6 +98,7 @@ class Air:
         faults: dict[Role, list[TransmitFault]] = {role: [] for role in ROLES}
         for role in ROLES:
             for bursts in self._due(role):
+                self._first_sent.setdefault(role, self._now)
                 if not self._is_ideal:
                     bursts, reported = self._radios[role].radiate(bursts)
                     faults[role] += reported
@@ -173,6 +176,6 @@ class Air:
         return [] if self._is_silent(listener) else pieces
 
     def _is_silent(self, listener: Role) -> bool:
-        faults, layout = self._faults, self._layout
-        since = (self._now - layout.frame_samples) / layout.sample_rate - faults.silent_from_seconds
+        faults, began = self._faults, self._first_sent.get(listener, math.inf)
+        since = (self._now - began) / self._layout.sample_rate - faults.silent_from_seconds
         return listener == faults.silent_radio and 0 <= since < faults.silent_for_seconds
