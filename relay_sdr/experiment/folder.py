@@ -157,7 +157,9 @@ def _round_in(row: dict[str, Any]) -> RoundReport:
     cells = {column: text for column, text in row.items() if text}
     report = msgspec.convert(cells, RoundReport, strict=False)
     counts = [value for value in msgspec.structs.astuple(report) if isinstance(value, int)]
-    if not (0 <= report.beta <= 1 and all(0 <= count < 2**63 for count in counts)):
+    reals = [value for value in msgspec.structs.astuple(report) if isinstance(value, float)]
+    fit = all(0 <= count < 2**63 for count in counts) and all(abs(real) < 1e9 for real in reals)
+    if not (fit and 0 <= report.beta <= 1 and report.delivered <= 1):
         raise ValueError("a number is out of range")
     return report
 

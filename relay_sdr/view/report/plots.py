@@ -5,6 +5,7 @@ import io
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from relay_sdr.experiment.results import Results
@@ -18,8 +19,7 @@ _SCREEN = {"font.family": "DejaVu Sans", "axes.titlelocation": "left", "axes.tit
 def draw_rounds(results: Results) -> bytes:
     """As SVG."""
     with print_style(mathtext=False), mpl.rc_context(_SCREEN | {"svg.hashsalt": "relay-sdr"}):
-        figure = Figure((9, 8.4), layout="constrained")
-        figure.get_layout_engine().set(wspace=0.07, hspace=0.06)
+        figure = Figure((9, 8.4), layout=ConstrainedLayoutEngine(wspace=0.07, hspace=0.06))
         _fill(figure, results)
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
     return image.getvalue()

@@ -1,0 +1,65 @@
+"""β and the scheme, changed while rounds are in flight. The network's auditor checks every pad."""
+
+import random
+
+import pytest
+
+from relay_sdr.protocol import messages
+from relay_sdr.protocol.reports import Counted
+from relay_sdr.protocol.signals import Adjustment
+from tests.support.equations import paper_round
+from tests.support.network import Network
+
+DEMONSTRATION = {"run.demonstration": True, "run.rounds": 60}
+
+
+def run_with_adjustments(network, seed, faulty_steps=0):
+    dice = random.Random(seed)
+    for step in range(200_000):
+        if step == faulty_steps:
+            network.faults.clear()
+        if dice.random() < 0.01:
+            wish = Adjustment(dice.choice([0.3, 0.9]), use_buffer=dice.random() < 0.5)
+            network.nodes["relay"].radio.append(wish)
+        if not network.step():
+            return network
+    raise AssertionError("the run did not end")
+
+
+def headers(network):
+    plans = (m.body for m in network.traffic if isinstance(m.body, messages.Plan))
+    return list({plan.broadcast.round: plan.broadcast for plan in plans if plan.broadcast}.values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_round_follows_the_scheme_that_the_relay_announced(seed):
+    network = run_with_adjustments(Network(seed, DEMONSTRATION), seed)
+
+    buffered = 0
+    for header, report in zip(headers(network), network.rounds, strict=True):
+        if header.bypass_buffer:
+            n_xor = min(report.n_ar, report.n_br)
+        else:
+            n_xor, buffered = paper_round(report.n_ar, report.n_br, buffered)
+        assert (report.n_xor, report.buffer_bits) == (n_xor, buffered)
+    assert any(header.bypass_buffer and header.buffer_bits for header in headers(network))
+    assert {report.beta for report in network.rounds} == {0.3, 0.6, 0.9}
+    assert network.nodes["b"].buffered("b") == network.nodes["relay"].buffered("b")
+    assert not [r for r in network.reports if isinstance(r, Counted) and "dropped" in r.what]
+    assert network.nodes["a"].keys == network.nodes["b"].keys != {}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_pad_serves_twice_through_changes_losses_and_crashes(seed):
+    network = Network(seed, DEMONSTRATION, faults={"lose": 0.003, "crash": 0.001})
+
+    run_with_adjustments(network, seed, faulty_steps=2000).check_no_key_lost()
+
+    assert network.injected
+    assert {header.bypass_buffer for header in headers(network)} == {False, True}
+
+
+def test_the_relay_ignores_them_outside_demonstration_mode():
+    network = run_with_adjustments(Network(1), 1)
+
+    assert {(header.beta, header.bypass_buffer) for header in headers(network)} == {(0.6, False)}
