@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from pathlib import Path
+from unittest import mock
 from urllib.parse import urlsplit
 
 from selenium import webdriver
@@ -81,10 +82,11 @@ def browser(width=1280, height=720):
     options = webdriver.ChromeOptions()
     options.binary_location = str(unwrapped) if unwrapped.exists() else program
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    options.ignore_local_proxy_environment_variables()
     for flag in (*_BROWSER_FLAGS, *(["--no-sandbox"] if os.geteuid() == 0 else [])):
         options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as window:
+    with mock.patch.dict(os.environ, no_proxy="*"):
+        window = webdriver.Chrome(options, webdriver.ChromeService(driver))
+    with window:
         resize(window, width, height)
         yield window
 
