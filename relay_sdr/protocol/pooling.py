@@ -128,7 +128,9 @@ class _RelaySide:
             return
         rounds, settings = self._full[0], self._settings
         if any(round_.doubted for round_ in rounds):  # The test may have been slow to notice.
-            rounds = [replace(round_, samples=round_.samples * np.nan) for round_ in rounds]
+            rounds = list(map(_left_out, rounds))
+        elif rounds[-1].correlated:  # A gap, so that the next pool's syndromes say little of this.
+            rounds = [*rounds[:-1], _left_out(rounds[-1])]
         self._talk = link_pools.lead(
             rounds,
             self._reciprocity,
@@ -207,6 +209,10 @@ class _EndSide:
             self._waiting.popleft()  # No sample serves twice.
         self._rounds = rounds
         return follower
+
+
+def _left_out(round_: SoftSamples) -> SoftSamples:
+    return replace(round_, samples=round_.samples * np.nan)
 
 
 def _keys(rounds: Sequence[SoftSamples], bits: Bits) -> list[PairwiseKey]:

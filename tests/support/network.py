@@ -9,8 +9,8 @@ from collections import Counter, deque
 import numpy as np
 
 from relay_sdr.protocol import messages, signals
-from relay_sdr.protocol.consensus import Consensus
 from relay_sdr.protocol.end import EndMachine
+from relay_sdr.protocol.quantizers import agreeing_stage
 from relay_sdr.protocol.relay import RelayMachine
 from relay_sdr.protocol.reports import Finished, RoundReport
 from relay_sdr.protocol.state import Commit, NodeState
@@ -43,7 +43,7 @@ class Node:
             self.machine = Witness(RelayMachine(self.settings, state).handle, state, self._note)
         else:
             self.machine = EndMachine(self.role, self.settings, state)
-        self.consensus = Consensus(self.role)
+        self.consensus = agreeing_stage(self.role, self.settings)
         self.inbox, self.radio = deque(), deque()
         self.finished, self.booted_at = None, None
 
@@ -123,7 +123,7 @@ class Network:
 
     def _step(self, node):
         event = self._dice.choice([queue for queue in (node.inbox, node.radio) if queue]).popleft()
-        for_consensus = isinstance(event, signals.Decisions) or (
+        for_consensus = isinstance(event, signals.Decisions | signals.SoftSamples) or (
             isinstance(event, messages.Envelope)
             and isinstance(event.body, messages.ConsensusMessage)
         )
@@ -176,7 +176,9 @@ class Network:
             return
         self._earliest_frame = max(self._earliest_frame, order.frame)
         for link in ENDS:
-            if order.beta:
+            if order.beta and self.settings.protocol.quantizer == "multi-level":
+                self._give_samples(link, when | {"last": orders["relay"].last})
+            elif order.beta:
                 signs = self._fading.integers(0, 2, 2 * self.settings.protocol.blocks, np.uint8)
                 for role in (link, "relay"):
                     values = signs ^ (self._fading.random(len(signs)) < self._flip / 2)
@@ -187,6 +189,13 @@ class Network:
                     : 0 if self._dice.random() < self._outage else None
                 ]
                 self.nodes[link].radio.append(signals.Decoded(ciphertext=heard, **when))
+
+    def _give_samples(self, link, fields, correlation=0.97):
+        shared, *noises = self._fading.normal(size=(3, 2 * self.settings.protocol.blocks))
+        fields |= {"correlation": 0 * shared + correlation, "known": 0 * shared, "link": link}
+        for role, noise in zip((link, "relay"), noises, strict=True):
+            samples = correlation**0.5 * shared + (1 - correlation) ** 0.5 * noise
+            self.nodes[role].radio.append(signals.SoftSamples(samples=samples, **fields))
 
     def _decisions(self, link, values, when):
         los = self._los(link, when["frame"])

@@ -18,7 +18,7 @@ _RATES = {
 _SHORT = {"protocol.blocks": 400, "run.rounds": 20}
 
 
-def random_schedule(seed):
+def random_schedule(seed, more=None):
     """The seed picks the settings, the mix of faults and their moments. Counts what happened."""
     dice = random.Random(f"schedule {seed}")
     overrides = _SHORT | {
@@ -30,6 +30,7 @@ def random_schedule(seed):
         "protocol.rounds_ahead": dice.choice([3, 3, 5]),
     }
     faults = {fault: most * dice.random() for fault, most in _RATES.items() if dice.random() < 0.75}
+    overrides |= more or {}
     return _counts(Network(seed, overrides, faults, flip=0.001).run(faulty_steps=1500))
 
 

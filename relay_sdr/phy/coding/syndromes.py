@@ -59,6 +59,7 @@ class Discloser:
         self._checksum = _checksum(bits)
         self._given, self._due = 0, _first_instalment(entropy)
         self._step = max(_FIRST_STEP * _gap(entropy), _LEAST_STEP * count, 1.0)
+        self._growth = 1.0  # It speeds up, since every further miss says the guess was far off.
 
     @property
     def next_cost(self) -> int:
@@ -70,7 +71,8 @@ class Discloser:
         places = np.zeros(len(self._transformed), np.bool_)
         places[self._worst_first[self._given : self._due]] = True
         self._given, self._due = self._due, min(self._due + round(self._step), len(places))
-        self._step *= 1.5
+        self._growth += 0.5
+        self._step *= self._growth
         return Syndrome(places, self._transformed[places], self._checksum)
 
 
