@@ -19,8 +19,9 @@ GRADES_PER_BIT = 32
 TOP_GRADE = 147
 # The finest levels are mostly noise and get disclosed. They cost nothing, and sharpen the rest.
 _SPARE_LEVELS = 3.4
-# No cell is held to be less likely than this, since real noise has heavier tails than Gauss's.
-_LEAST_CHANCE = 1e-12
+# The weight of an exponential tail. It keeps the nearer cell the likelier if the noise is worse
+# than the grade says, where Gauss's tail would round to nothing.
+_TAIL = 1e-6
 _GRID = np.linspace(-5, 5, 1001)
 
 
@@ -105,8 +106,9 @@ def _chances(samples: Reals, correlation: Reals, cells: Ints, depths: Ints | int
     guess, doubt = correlation * samples, np.sqrt(1 - correlation**2)
     edges = _edges()
     step = len(edges) - 1 >> depths
-    below, above = (special.ndtr((edges[end * step] - guess) / doubt) for end in (cells, cells + 1))
-    return above - below + _LEAST_CHANCE
+    low, high = ((edges[end * step] - guess) / doubt for end in (cells, cells + 1))
+    distance = np.clip(np.maximum(low, -high), 0, 500)
+    return special.ndtr(high) - special.ndtr(low) + _TAIL * np.exp(-distance)
 
 
 @cache

@@ -12,7 +12,7 @@ MOST_POOL_ROUNDS = 96
 MOST_BITS_PER_BLOCK = 7
 """Of a broadcast. Above this its code falls far from the bound."""
 
-MEASURED_LOSS = ((0.15, 0.25, 0.4, 0.8, 1.5, 3.1), (0.1, 0.12, 0.16, 0.18, 0.22, 0.22))
+MEASURED_LOSS = ((0.15, 0.25, 0.4, 0.8, 1.5, 3.1), (0.09, 0.12, 0.15, 0.18, 0.2, 0.22))
 """Bits that two ends share in a sample, and how many of them reconciliation and the ledger take.
 
 From benchmarks/multi_level_loss.py, without the charges that are the same for every pool.

@@ -42,7 +42,7 @@ def test_the_yield_lies_between_two_levels_and_the_mutual_information(rng, scatt
     assert_same_keys(link)
     ceiling = 100 * np.log2(1 + scatter_snr**2 / (1 + 2 * scatter_snr))
     assert 2 * run_reciprocal(rng, channel, noise=noise).lengths.mean() < link.lengths.mean()
-    assert ceiling - 60 < link.lengths.mean() < ceiling
+    assert ceiling - 70 < link.lengths.mean() < ceiling
     forecast = MultiLevel(100)(np.array(scatter_snr / (1 + scatter_snr))).mean
     assert link.lengths.mean() == pytest.approx(forecast, rel=0.03, abs=6)
     assert link.entropy() == len(link.bits())

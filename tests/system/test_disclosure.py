@@ -19,11 +19,27 @@ from tests.support.wiretap import Wiretap, bits_of, frames_in, holds_any, window
 SETTINGS = ("run.rounds=40", "run.seed=3", "security.pool_bits=2048", "protocol.beta=auto")
 
 
-@pytest.fixture(scope="module")
-def tapped(tmp_path_factory):
+RAW_BYTES = {
+    "two-level": {"mask", "questions", "answers", "hash_seed", "tag"},
+    "multi-level": {
+        "mask",
+        "questions",
+        "answers",
+        "hash_seed",
+        "tag",
+        "grades",
+        "places",
+        "values",
+    },
+}
+
+
+@pytest.fixture(scope="module", params=RAW_BYTES)
+def tapped(tmp_path_factory, request):
+    settings = (*SETTINGS, f"protocol.quantizer={request.param}")
     notes, folder = tmp_path_factory.mktemp("notes"), tmp_path_factory.mktemp("lab")
     with (
-        Lab(folder, *SETTINGS, module=["tests.support.confessing", str(notes)]) as lab,
+        Lab(folder, *settings, module=["tests.support.confessing", str(notes)]) as lab,
         contextlib.closing(Wiretap(lab.port)) as tap,
     ):
         for role in ("a", "b", "relay"):
@@ -35,6 +51,7 @@ def tapped(tmp_path_factory):
     items = list(confessions(notes))
     return SimpleNamespace(
         lab=lab,
+        quantizer=request.param,
         streams=[bytes(stream) for stream in tap.streams],
         traffic=[messages.decode(frame) for stream in tap.streams for frame in frames_in(stream)],
         reports=[item for item in items if isinstance(item, Report)],
@@ -87,7 +104,7 @@ def test_the_only_raw_bytes_are_those_that_the_security_page_lists(tapped):
                 yield name
 
     found = {name for message in tapped.traffic for name in names(message)}
-    assert found == {"mask", "questions", "answers", "hash_seed", "tag"}
+    assert found == RAW_BYTES[tapped.quantizer]
 
 
 def test_the_ledger_charges_each_parity_and_each_tag_bit(tapped):

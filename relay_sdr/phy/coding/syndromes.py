@@ -22,7 +22,9 @@ _KNOWN_ZERO_LLR = 1e6
 # The decoder needs about _GAP × H(1 − H) × n^(3/4) bits beyond the entropy nH.
 _GAP = 2.3
 _FIRST_STEP = 0.15  # of that gap
-_LEAST_STEP = 1 / 1024  # of the bits
+_LEAST_STEP, _LONGEST_STEP = 1 / 1024, 1 / 8  # of the bits
+# An order made for a cleaner guess than this fails badly if the guess is worse than it claims.
+_CLEANEST_DESIGN = 0.01
 # A guess that holds less than this much of each bit is not worth decoding.
 _LEAST_INFORMATION = 0.03
 
@@ -55,7 +57,8 @@ class Discloser:
         count = len(bits)
         # Zeros fill the code's length. They transform to zeros, which nobody needs to be told.
         self._transformed = transform(_padded(bits, 0))[:count]
-        self._worst_first = np.argsort(-polarize(_padded(bhattacharyya, 0))[:count], kind="stable")
+        design = _padded(np.maximum(bhattacharyya, _CLEANEST_DESIGN), 0)
+        self._worst_first = np.argsort(-polarize(design)[:count], kind="stable")
         self._checksum = _checksum(bits)
         self._given, self._due = 0, _first_instalment(entropy)
         self._step = max(_FIRST_STEP * _gap(entropy), _LEAST_STEP * count, 1.0)
@@ -72,7 +75,7 @@ class Discloser:
         places[self._worst_first[self._given : self._due]] = True
         self._given, self._due = self._due, min(self._due + round(self._step), len(places))
         self._growth += 0.5
-        self._step *= self._growth
+        self._step = min(self._step * self._growth, _LONGEST_STEP * len(places) + 1)
         return Syndrome(places, self._transformed[places], self._checksum)
 
 
