@@ -1,8 +1,7 @@
 """Stand-ins for `uhd.usrp_sink` and `uhd.usrp_source`, on the simulated air."""
 
-import itertools
-from collections import deque
 from functools import partial
+from itertools import pairwise, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -24,6 +23,7 @@ from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 _ASYNC_PORT = pmt.intern("async_msgs")
+_NO_TIME = -1
 _OFFSET, _VALUE = attrgetter("offset"), attrgetter("value")
 
 
@@ -41,7 +41,8 @@ class SimulatedSink(Block):
         self._socket = open_socket(zmq.DEALER)
         connect(self._socket, address)
         self._held: Complexes = np.zeros(0, np.complex64)
-        self._open: deque[tuple[int, int, int, int]] = deque()  # item, length, start, quiet until
+        self._open = np.zeros((3, 0), np.int64)  # Each burst's first item, length and time.
+        self._promises: dict[int, int] = {}
         self._previous_end = 0
         self.message_port_register_out(_ASYNC_PORT)
 
@@ -51,21 +52,14 @@ class SimulatedSink(Block):
     @supervised
     def general_work(self, inputs: list[Complexes], _: Any) -> int:
         count = len(inputs[0])
-        self._open_bursts_tagged_in(count)
-        samples = np.concatenate([self._held, inputs[0]])
-        end_item = self.nitems_read(0) + count
-        first_item = end_item - len(samples)
-        complete = []
-        while self._open and self._open[0][0] + self._open[0][1] <= end_item:
-            complete.append(self._open.popleft())
-        if complete:
-            groups = []
-            for length, group in itertools.groupby(complete, key=lambda burst: burst[1]):
-                items, _, starts, _ = np.array(list(group)).T
-                groups.append(Bursts(starts, windows(samples, length)[items - first_item]))
-            quiet_until = max(burst[3] for burst in complete)
-            self._socket.send_multipart(wire.pack_bursts(self._role, quiet_until, groups))
-        self._held = samples[self._open[0][0] - first_item :] if self._open else samples[:0]
+        self._read_tags(count)
+        samples = np.concatenate([self._held, inputs[0]]) if len(self._held) else inputs[0]
+        first_item = self.nitems_read(0) + count - len(samples)
+        items, lengths, _ = self._open
+        if complete := np.count_nonzero(items + lengths <= first_item + len(samples)):
+            self._send(complete, samples, first_item)
+        unfinished = self._open[0, 0] - first_item if self._open.size else len(samples)
+        self._held = samples[unfinished:].copy()
         self.consume(0, count)
         return 0
 
@@ -73,7 +67,7 @@ class SimulatedSink(Block):
         self._socket.close()
         return True
 
-    def _open_bursts_tagged_in(self, count: int) -> None:
+    def _read_tags(self, count: int) -> None:
         def values(key: Any, read: Any) -> dict[int, int]:
             found = self.get_tags_in_window(0, 0, count, key)
             try:
@@ -82,17 +76,28 @@ class SimulatedSink(Block):
                 raise RunError(f"a {key} tag has a type that gr-uhd would refuse") from None
 
         times = values(tags.TX_TIME, self._clock.from_times)
-        promises = values(tags.QUIET_UNTIL, partial(map, self._clock.from_time))
-        for item, length in sorted(values(tags.LENGTH, partial(map, pmt.to_long)).items()):
-            if length < 1:
-                raise RunError(f"a {tags.LENGTH} tag of {length}. A burst needs a sample or more")
-            if self._open and (over := self._open[-1][0] + self._open[-1][1] - item) > 0:
-                earlier, planned, start, promise = self._open.pop()
-                self._open.append((earlier, planned - over, start, promise))
-                self._previous_end -= over
-            start = times.get(item, self._previous_end)
-            self._previous_end = start + length
-            self._open.append((item, length, start, promises.get(item, 0)))
+        self._promises |= values(tags.QUIET_UNTIL, partial(map, self._clock.from_time))
+        if not (lengths := values(tags.LENGTH, partial(map, pmt.to_long))):
+            return
+        if min(lengths.values()) < 1:
+            raise RunError(f"a {tags.LENGTH} tag is below 1. A burst needs a sample or more")
+        starts = map(times.get, lengths, repeat(_NO_TIME))
+        self._open = np.hstack([self._open, [[*lengths], [*lengths.values()], [*starts]]])
+        self._open[1, :-1] = np.minimum(self._open[1, :-1], np.diff(self._open[0]))
+
+    def _send(self, count: int, samples: Complexes, first_item: int) -> None:
+        (items, lengths, starts), self._open = self._open[:, :count], self._open[:, count:]
+        for burst in np.flatnonzero(starts == _NO_TIME):
+            starts[burst] = starts[burst - 1] + lengths[burst - 1] if burst else self._previous_end
+        self._previous_end = starts[-1] + lengths[-1]
+        edges = [0, *np.flatnonzero(np.diff(lengths)) + 1, count]
+        groups = [
+            Bursts(starts[low:high], windows(samples, lengths[low])[items[low:high] - first_item])
+            for low, high in pairwise(edges)
+        ]
+        due = [item for item in self._promises if item <= items[-1]]
+        quiet_until = max(map(self._promises.pop, due), default=0)
+        self._socket.send_multipart(wire.pack_bursts(self._role, quiet_until, groups))
 
 
 class SimulatedSource(Block):
