@@ -139,7 +139,10 @@ class RelayMachine(Stage):
         if self.phase is Phase.INVITING and len(self._positions) == len(ENDS):
             yield from self._start(self._earliest_frame)
         if self.phase is Phase.RUNNING and self._rounds:
-            yield from self._rounds.release_frames(self._earliest_frame)
+            for output in self._rounds.release_frames(self._earliest_frame):
+                # A link's first pool fills without a receipt, however slowly the air runs.
+                self._last_message = self._now
+                yield output
             if self._rounds.complete:
                 self.phase = Phase.FINISHING
                 yield from self._send_both(messages.Finish())

@@ -43,6 +43,18 @@ def test_every_round_that_is_probed_is_broadcast(rounds):
     assert min(report.n_xor for report in network.rounds) > 100
 
 
+def test_slow_air_is_no_stall_while_the_first_pool_fills(monkeypatch):
+    monkeypatch.setattr("relay_sdr.theory.multi_level.POOL_SAMPLES", 8000)
+    fast_radios = {
+        "radio.sample_rate": 1e7,
+        "frame.block_seconds": 1e-4,
+        "frame.padding_seconds": 0,
+    }
+    network = Network(1, MULTI_LEVEL | fast_radios | {"run.rounds": 40}).run(max_steps=5000)
+    assert Counted("resynchronisations") not in network.reports
+    assert len(network.rounds) == 40
+
+
 @pytest.mark.parametrize("steps", [60, 300, 600])
 def test_a_stop_closes_the_pool_early(steps):
     network = Network(1, MULTI_LEVEL | {"run.rounds": 1000})
