@@ -31,7 +31,7 @@ parameters:
     label: Custom quantizer
     dtype: raw
     default: None
-    hide: ${ 'part' if decide is None else 'none' }
+    hide: part
 
 value: ${ nodes }
 

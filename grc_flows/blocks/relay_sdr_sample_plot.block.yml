@@ -26,9 +26,9 @@ templates:
         ${gui_hint() % ('self.' + id)}
 
 documentation: >-
-    Plots both sides' samples of one link, in standard deviations, with the guard band. It shows the
-    first samples of every tenth round. They give away key bits, so it needs a Run block for all
-    three nodes with Demonstration on.
+    Plots both sides' samples of one link, in standard deviations, with the built-in quantizer's
+    guard band. It shows the first samples of every tenth round. They give away key bits, so it
+    needs a Run block for all three nodes with Demonstration on.
 
 
     Link: the end node that it joins to the relay.

@@ -12,7 +12,6 @@ import typer
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.files import data_folder
 
-_FIRST_TAB = "simulation.grc"
 # Debian's own launchers name the system's Python, which would run flowgraphs without this package.
 _COMPANION = "from gnuradio.grc.main import main; main()"
 _COMPILER = "from gnuradio.grc.compiler import main; main()"
@@ -64,9 +63,7 @@ def _flowgraphs_at(path: Path) -> list[Path]:
             for shipped in data_folder("grc_flows").glob("*.grc"):
                 shutil.copyfile(shipped, path / shipped.name)
             print(f"Copied the flowgraphs to {path}. They are yours to change.")
-        return sorted(
-            path.absolute().glob("*.grc"), key=lambda file: (file.name == _FIRST_TAB, file)
-        )
+        return sorted(path.absolute().glob("*.grc"))
     except OSError as error:
         raise InputError(
             f"cannot use {path}: {error.strerror}. Give a .grc file or a folder."

@@ -56,6 +56,8 @@ class Run:
     ) -> None:
         sys.excepthook = self._exit_in_one_line
         self._failure: BaseException | None = None
+        if "start" in vars(flowgraph):
+            raise InputError("a flowgraph takes one Run block. Give each node its own flowgraph.")
         marks = {"run.demonstration": demonstration, "protocol.custom_quantizer": bool(decide)}
         overrides = dict(overrides or {})
         self.settings = load_settings(
@@ -154,7 +156,7 @@ class Run:
         radios = [node.radio for node in self._nodes.values()]
         ours = [block for radio in radios for block in (radio.source, radio.sink)]
         outsider = next(self._wiring.outsiders(ours), None)
-        if outsider is not None and not self.settings.reasons_not_secret():
+        if outsider is not None and not self.settings.run.demonstration:
             raise InputError(
                 f"block {self._wiring.name_of(outsider)} can read or change what the keys are made "
                 "of. Remove it, or turn Demonstration on in the Run block, which marks the keys as "

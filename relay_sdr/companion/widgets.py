@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from PyQt5 import QtCore, QtWidgets  # Before pyqtgraph, which then uses the same Qt.
 
+from relay_sdr.arrays import Reals
 from relay_sdr.companion.run import Run
 from relay_sdr.errors import InputError
 from relay_sdr.keying.ledger import KEY_BITS
@@ -42,6 +43,12 @@ def _keep_fresh(widget: QtWidgets.QWidget, refresh: Callable[[], None]) -> None:
     timer.timeout.connect(refresh)
     timer.start(_REFRESH_MILLISECONDS)
     refresh()
+
+
+def _draw(curve: Any, across: Sequence[int], up: Reals) -> None:
+    """pyqtgraph 0.13.1 prints a traceback for a thick curve that has no line in it."""
+    has_line = np.isfinite(np.diff(up)).any()
+    curve.setData(*((np.array(across), up) if has_line else ([], [])))
 
 
 class StatusLabel(QtWidgets.QLabel):
@@ -120,7 +127,7 @@ class RoundPlot(_Plot):
         numbers = [report.round for report in reports]
         rows = np.array([[getattr(report, name) for report in reports] for name in self._columns])
         for curve, row in zip(self.curves, rows, strict=True):
-            curve.setData(numbers, row)
+            _draw(curve, numbers, row)
         first = numbers[0] if numbers else 1
         self.axes.setXRange(first, first + self._rounds, padding=0.02)
         self.axes.setYRange(rows.min(initial=0), rows.max(initial=self._least_top), padding=0.06)
@@ -145,4 +152,4 @@ class SamplePlot(_Plot):
             ends, relays = pair
             rows = np.array([ends.samples, relays.samples, ends.guard, np.negative(ends.guard)])
             for curve, row in zip(self.curves, rows, strict=True):
-                curve.setData(np.arange(1, len(row) + 1), row)
+                _draw(curve, range(1, len(row) + 1), row)

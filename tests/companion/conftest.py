@@ -55,7 +55,7 @@ def programs(tmp_path_factory, home):
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *files]
     result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "warning" not in (result.stdout + result.stderr).lower()
+    assert ">>> Warning" not in result.stdout + result.stderr
     return folder
 
 

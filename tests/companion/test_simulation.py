@@ -46,6 +46,7 @@ def test_the_window_shows_a_run_to_matching_keys_and_its_sliders_act(programs, d
     status, stdout, stderr = execute(visitor, tmp_path, scenario, PYTHONPATH=path, **display)
 
     assert status == 0, stderr
+    assert "Traceback" not in stderr
     keys, rows = shared_keys(tmp_path / "run"), rounds(tmp_path / "run")
     seen = json.loads(stdout.splitlines()[-1])
     assert "demonstration" in keys[0].not_secret

@@ -26,6 +26,9 @@ class Visited(simulation.simulation):
             bars = (self.top_scroll.horizontalScrollBar(), self.top_scroll.verticalScrollBar())
             seen |= {"status": self.status.text(), "scrolls": any(bar.maximum() for bar in bars)}
             print(json.dumps(seen))
+            readout.rounds = [readout.rounds[0]]  # As after the first round.
+            self.lengths_plot.refresh()
+            self.grab()
             self.close()
 
 
