@@ -33,7 +33,8 @@ templates:
 
 documentation: >-
     Both sides of a link keep the samples that lay outside the guard band for both. Only the list of
-    kept samples goes to the peer.
+    kept samples goes to the peer. Under protocol.quantizer = "multi-level" it instead quantizes,
+    reconciles and hashes pools of rounds.
 
 
     peer: the Control Source's consensus.
