@@ -1,0 +1,51 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from relay_sdr import api
+from tests.support.surface import LISTED, surface
+
+ROOT = LISTED.parents[1]
+
+
+def test_every_listed_name_still_exists():
+    """A function may gain parameters at its end."""
+    present = [line.rstrip(")") for line in surface()]
+    for line in LISTED.read_text().splitlines():
+        grown = f"{line.rstrip(')')}, " if line.endswith(")") else "\n"
+        assert any(now == line.rstrip(")") or now.startswith(grown) for now in present), line
+
+
+def test_every_public_name_is_listed():
+    assert set(surface()) <= set(LISTED.read_text().splitlines()), (
+        "if it is meant to stay for ever, run python -m tests.support.surface"
+    )
+
+
+def test_the_manuals_example_runs(tmp_path):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)[1]
+    result = subprocess.run(
+        [sys.executable, "-c", example], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert result.returncode == 0, result.stderr
+    waveform, symbol, *sweep = map(float, result.stdout.split())
+    assert [waveform, symbol, sweep[0]] == pytest.approx([113.93] * 3, rel=0.05)
+    assert sweep[1] < 0.9 * sweep[0]
+
+
+def test_errors_have_one_base():
+    with pytest.raises(api.RelaySdrError, match=r"channel\.los"):
+        api.load_settings("reference", {"channel.los": 2})
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in slugs, f"{page.name}: {path}#{anchor}"
