@@ -36,7 +36,9 @@ from relay_sdr.settings import Settings
 
 _WATCH_SECONDS = 10.0
 # An end node's LinkReport stays at home: the ledger charges only for the relay's estimates.
-_PUBLIC = reports.PoolReport | reports.Counted | reports.Notice | reports.RoundReport
+_PUBLIC = (
+    reports.PoolReport | reports.Counted | reports.Notice | reports.RoundReport | reports.Unhealthy
+)
 
 
 class Telemetry:

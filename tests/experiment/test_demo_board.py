@@ -8,7 +8,7 @@ from relay_sdr.experiment.demo.board import Board
 from relay_sdr.experiment.demo.controls import CONTROLS, Controls
 from relay_sdr.experiment.demo.finale import Delivery
 from relay_sdr.keying.sealing import seal
-from relay_sdr.protocol.reports import Disclosed, RoundReport
+from relay_sdr.protocol.reports import Disclosed, RoundReport, Unhealthy
 from relay_sdr.protocol.telemetry import Alive, Stored, Told
 from relay_sdr.settings import load_settings
 
@@ -34,6 +34,17 @@ def test_a_silent_node_is_lost_until_it_speaks_again():
 
     board.add(Told("b", Alive()))
     assert board.presence("b") == "present"
+
+
+def test_an_ailment_is_shown_for_as_long_as_it_lasts():
+    now = [0.0]
+    board = Board(relay_is_here=True, clock=lambda: now[0])
+    for now[0] in range(60):
+        board.add(Told("relay", Unhealthy("a", "static")))
+    assert "hardly fades" in board.snapshot()["notice"]
+
+    now[0] += 4
+    assert board.snapshot()["notice"] is None
 
 
 def test_only_delivered_bits_count_as_gained():

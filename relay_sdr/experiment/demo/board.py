@@ -9,8 +9,9 @@ import msgspec
 
 from relay_sdr.experiment.eve import EveScore, Guessed
 from relay_sdr.experiment.tally import Tally
+from relay_sdr.keying.health import EXPLANATIONS
 from relay_sdr.keying.sealing import fingerprint
-from relay_sdr.protocol.reports import Disclosed, Notice, RoundReport
+from relay_sdr.protocol.reports import Disclosed, Notice, RoundReport, Unhealthy
 from relay_sdr.protocol.telemetry import Stored, Told
 from relay_sdr.roles import ENDS, ROLES, End, Role
 
@@ -37,7 +38,7 @@ class Board:
         self._heard: dict[Role, float] = {}
         self._rounds: deque[RoundReport] = deque(maxlen=_BUFFER_ROUNDS)
         self._gained_bits = 0
-        self._last_round_at = self._notice_at = 0.0
+        self._last_round_at = self._notice_until = 0.0
         self._notice: str | None = None
         self._unpaired: dict[tuple[End, int, bool], Disclosed] = {}
         self._samples: dict[End, dict[str, list[float]]] = {}
@@ -48,7 +49,7 @@ class Board:
     def add(self, news: Told | Guessed) -> None:
         if isinstance(news, Guessed):
             self.tally.add("eve", news)
-            (self._key_scores if news.keys else self._raw_scores).append(news.score)
+            (self._key_scores if news.score.key_bits else self._raw_scores).append(news.score)
             _remember(self.guesses, {key.id: key.material for key in news.keys}, _KNOWN_KEYS)
             return
         # All news comes by way of the relay.
@@ -64,7 +65,10 @@ class Board:
             case Stored():
                 _remember(self._fingerprints[news.source], item.fingerprints, _KNOWN_KEYS)
             case Notice():
-                self._notice, self._notice_at = item.text, now
+                self._notice, self._notice_until = item.text, now + _NOTICE_SECONDS
+            case Unhealthy():
+                self._notice = f"no key bits: {EXPLANATIONS[item.ailment]}"
+                self._notice_until = now + SILENCE_SECONDS
 
     @property
     def round(self) -> int:
@@ -91,7 +95,7 @@ class Board:
         return {
             "nodes": {role: self.presence(role) for role in ROLES},
             "advancing": bool(rounds) and now - self._last_round_at < SILENCE_SECONDS,
-            "notice": self._notice if now - self._notice_at < _NOTICE_SECONDS else None,
+            "notice": self._notice if now < self._notice_until else None,
             "rounds": msgspec.to_builtins(rounds[-_SHOWN_ROUNDS:]),
             "buffer": [report.buffer_bits for report in rounds],
             "gained_bits": self._gained_bits,

@@ -13,20 +13,19 @@ class Control(NamedTuple):
     most: float | None = None
     words: tuple[str, ...] = ()
 
-    def check(self, key: str, value: object) -> float | str:
+    def check(self, key: str, value: Any) -> float | str:
         if isinstance(value, str) and value in self.words:
             return value
         allowed = [f"`{word}`" for word in self.words]
         if self.least is not None and self.most is not None:
-            is_number = isinstance(value, int | float) and not isinstance(value, bool)
-            if is_number and self.least <= value <= self.most:  # type: ignore[operator]
-                return float(value)  # type: ignore[arg-type]
+            if type(value) in (int, float) and self.least <= value <= self.most:
+                return float(value)
             allowed.insert(0, f"a number from {self.least:g} to {self.most:g}")
         raise InputError(f"{key} cannot be {value!r:.40}. Give {' or '.join(allowed)}.")
 
 
 CONTROLS = {
-    "channel.snr_db": Control(0, 40),
+    "channel.snr_db": Control(6, 40),  # Lower down, the noise alone makes a receiver clip.
     "channel.los": Control(0, 1),
     "protocol.beta": Control(0.05, 0.99, ("auto",)),
     "protocol.scheme": Control(words=("buffer", "min")),

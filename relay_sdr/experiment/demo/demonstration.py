@@ -76,6 +76,10 @@ class Demonstration:
             "strongest": self._strongest_eve,
             "assumed": settings.security.assumed_eve_correlation,
         }
+        error = self._ending and self._ending["error"]
+        board["nodes"] |= {
+            role: "lost" for role in ROLES if error and error.startswith(NAMES[role])
+        }
         return board | {
             "simulated": self._simulated,
             "demonstration": settings.run.demonstration,
@@ -152,12 +156,14 @@ class Demonstration:
         self._attached = folder, tell
 
     def _hear(self, news: object) -> None:
+        if isinstance(news, Guessed) and not self._settings.run.demonstration:
+            news = Guessed(news.score)  # A good guess would say something of a secret key.
         if isinstance(news, Told | Guessed):
             with self._looking:
                 self._board.add(news)
-        is_answer = isinstance(news, Told) and isinstance(news.item, Sealed | Opened | Refused)
-        if is_answer and (answers := self._answers):
-            answers.put(news)  # type: ignore[arg-type]
+        answers = self._answers
+        if answers and isinstance(news, Told) and isinstance(news.item, Sealed | Opened | Refused):
+            answers.put(news)
 
     @contextmanager
     def _noting_the_end(self) -> Iterator[None]:

@@ -29,7 +29,7 @@ export class Chart {
     const { width, height, em } = sizeOf(svg);
     const digits = Math.max(...y.ticks.map((tick) => count(tick).length));
     const [left, right] = [(1.9 + 0.62 * digits) * em, width - 0.4 * em];
-    const [top, bottom] = [headroom * em, height - 1.5 * em];
+    const [top, bottom] = [headroom * em, height - 1.6 * em];
     const scale = (axis, from, to) => {
       const [low, high] = axis.range ?? [axis.ticks[0], axis.ticks.at(-1)];
       return (value) => from + ((Math.min(Math.max(value, low), high) - low) / (high - low)) * (to - from);
@@ -37,7 +37,7 @@ export class Chart {
     Object.assign(this, { svg, em, parts: [], x: scale(x, left, right), y: scale(y, bottom, top) });
     this.path("grid", y.ticks.map((tick) => `M${left} ${this.y(tick)}H${right}`));
     for (const tick of y.ticks) this.text("end", left - 0.4 * em, this.y(tick) + 0.35 * em, count(tick));
-    const baseline = height - 0.25 * em;
+    const baseline = height - 0.35 * em;
     this.text("start", left, baseline, count(x.ticks[0]));
     this.text("end", right, baseline, count(x.ticks.at(-1)));
     this.text("", (left + right) / 2, baseline, x.title);

@@ -11,12 +11,15 @@ const NAMES = { a: "node A", b: "node B", relay: "the relay" };
 
 /** The line for the header, and whether it is bad news. */
 function headline(state) {
-  const those = (presence) => Object.keys(NAMES).filter((role) => state.nodes[role] === presence).map((role) => NAMES[role]);
+  const those = (presence) => {
+    const roles = Object.keys(NAMES).filter((role) => state.nodes[role] === presence);
+    return new Intl.ListFormat("en-GB").format(roles.map((role) => NAMES[role]));
+  };
   if (state.ending) {
     return state.ending.error ? [`The run failed: ${state.ending.error}`, true] : ["The run has ended.", false];
   }
-  if (those("lost").length) return [`Lost ${those("lost").join(" and ")}. Waiting to hear again.`, true];
-  if (those("awaited").length) return [`Waiting for ${those("awaited").join(" and ")}…`, false];
+  if (those("lost")) return [`Lost ${those("lost")}. Waiting to hear again.`, true];
+  if (those("awaited")) return [`Waiting for ${those("awaited")}…`, false];
   if (state.notice) return [sentence(state.notice), false];
   if (!state.advancing) return ["All nodes answer. Waiting for a round…", false];
   return [`${state.simulated ? "Simulated radios" : "Three hosts"} · round ${count(state.rounds.at(-1).round)}`, false];

@@ -108,7 +108,7 @@ function keys({ keys: newest, key_count, demonstration, eve }) {
   write("key-note", `${demonstration ? "Fingerprints" : "Public ids"} of the newest 256-bit keys`);
   write("eve-column", eve && demonstration ? "Eve" : "");
   fill("key-rows", newest.map((key) => {
-    const hers = demonstration ? key.eve : null;
+    const hers = key.eve;
     return [
       ["", key.a],
       key.a === key.b ? ["good", "="] : ["bad", "≠"],

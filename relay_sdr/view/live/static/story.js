@@ -34,15 +34,14 @@ const PHASES = [
 const IDLE = { caption: "No round is under way.", links: { a: ["", ""], b: ["", ""] } };
 const NOTES = { awaited: "awaited", lost: "LOST", present: "" };
 
-let began = -Infinity;
+let began;
 let retold;
 
 export function story(state) {
   const running = state.advancing && !state.ending;
-  if (running && performance.now() - began >= PHASES.length * PHASE_MILLISECONDS) {
-    [began, retold] = [performance.now(), state.rounds.at(-1)];
-  }
+  began = running ? (began ?? performance.now()) : undefined;
   const phase = running ? Math.floor((performance.now() - began) / PHASE_MILLISECONDS) % PHASES.length : -1;
+  if (phase === 0) retold = state.rounds.at(-1);
   const { caption, links } = running ? PHASES[phase](retold) : IDLE;
   write("caption", caption);
   [...byId("phases").children].forEach((item, index) => (item.ariaCurrent = index === phase ? "step" : null));
