@@ -165,6 +165,7 @@ def test_a_lab_outside_demonstration_mode_is_watched_and_keeps_its_secrets(tmp_p
         assert client.request("POST", "/text", b"hello")[0] == 400
         assert client.move("protocol.beta", 0.7)[0] == 400
         process.terminate()
+        assert client.wait_for(lambda state: state["ending"])["ending"] == {"error": None}
         assert (process.wait(60), lab.wait("a"), lab.wait("b")) == (0, 0, 0)
 
     with KeyStore(lab.state("a")) as store:

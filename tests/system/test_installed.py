@@ -65,3 +65,6 @@ def test_run_works_once_installed(tmp_path, source, kind):
     if kind == "wheel":
         call(venv / "bin/relay-sdr", "grc", "--compile", cwd=tmp_path)
         assert (tmp_path / "flowgraphs" / "simulation.py").exists()
+        call(venv / "bin/relay-sdr", "report", json.loads(summary)["folder"], cwd=tmp_path)
+        page = Path("relay_sdr/view/live/static")
+        assert all((packages / page / file.name).exists() for file in (ROOT / page).iterdir())

@@ -96,6 +96,10 @@ class Demonstration:
         return self._controls.settings
 
     @property
+    def has_ended(self) -> bool:
+        return self._ending is not None
+
+    @property
     def last_message(self) -> dict[str, Any] | None:
         return self._message
 

@@ -44,7 +44,8 @@ _HEADERS = {
 }
 _MAX_CONNECTIONS = 64
 _MAX_DISCARDED_BYTES = 1 << 27
-_FAREWELL_SECONDS = 1.5  # Longer than a page takes to ask again.
+_FAREWELL_SECONDS = 5.0
+_ASKING_SECONDS = 0.7  # A little longer than a page takes to ask again.
 
 
 class _Change(msgspec.Struct, forbid_unknown_fields=True):
@@ -82,7 +83,7 @@ class PageServer(socketserver.ThreadingTCPServer):
         self.demonstration, self.is_local = demonstration, address.is_loopback
         self.token = secrets.token_urlsafe(24)
         self.files = {f"/{path.name}": path for path in _STATIC.iterdir() if path.suffix in _TYPES}
-        self.last_asked = -_FAREWELL_SECONDS
+        self._last_asked, self._told_the_end = -_FAREWELL_SECONDS, threading.Event()
         self._vacancies = threading.BoundedSemaphore(_MAX_CONNECTIONS)
         name = f"[{address}]" if address.version == 6 else address
         name = socket.gethostname() if address.is_unspecified else name
@@ -94,10 +95,19 @@ class PageServer(socketserver.ThreadingTCPServer):
         return self
 
     def __exit__(self, *_: object) -> None:
-        if time.monotonic() - self.last_asked < _FAREWELL_SECONDS:
-            time.sleep(_FAREWELL_SECONDS)  # So that an open page learns how the run ended.
+        is_watched = time.monotonic() - self._last_asked < _FAREWELL_SECONDS
+        if is_watched and self.demonstration.has_ended:
+            # One open page must learn how the run ended, and then the others get their turn.
+            self._told_the_end.wait(_FAREWELL_SECONDS)
+            time.sleep(_ASKING_SECONDS)
         self.shutdown()
         self.server_close()
+
+    def state(self) -> dict[str, Any]:
+        self._last_asked, state = time.monotonic(), page_state(self.demonstration)
+        if state["ending"]:
+            self._told_the_end.set()
+        return state
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self._vacancies.acquire(blocking=False)
@@ -154,8 +164,7 @@ class _Handler(BaseHTTPRequestHandler):
         demonstration = self.server.demonstration
         match self.command, path:
             case "GET", "/state":
-                self.server.last_asked = time.monotonic()
-                return page_state(demonstration)
+                return self.server.state()
             case "GET", "/message":
                 return demonstration.last_message
             case "POST", "/control":
