@@ -51,7 +51,8 @@ def replay(folder, *arguments):
 def assert_valid(folder, count):
     files = list(folder.glob("*/*.sigmf-meta"))
     assert len(files) == count
-    command = [sys.executable, "-W", "error:Found undeclared", "-m", "sigmf.validate", *files]
+    validate = "from sigmf.validate import main; main()"  # What `sigmf_validate` runs.
+    command = [sys.executable, "-W", "error:Found undeclared", "-c", validate, *files]
     assert subprocess.run(command, check=False).returncode == 0
 
 

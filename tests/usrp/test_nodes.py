@@ -2,7 +2,7 @@
 
 import json
 
-from tests.support.processes import keys, rounds
+from tests.support.processes import keys, relay_sdr, rounds
 from tests.support.soapy import FREE_RUNNING, device_log
 
 
@@ -14,7 +14,8 @@ def test_keys_match_through_a_late_burst_an_underflow_and_an_overflow(soapy, tmp
     }
     with soapy.lab(tmp_path, {"run.rounds": 40}, faults) as lab:
         watchful_b = lab.node("b", "--set=radio.silence_seconds=0.1")
-        results = soapy.together([lab.node("a"), watchful_b, lab.node("relay")])
+        nodes = [lab.node("a"), watchful_b, lab.node("relay")]
+        results = soapy.together([[*words, "--record"] for words in nodes])
 
     assert [result.stderr for result in results if result.returncode] == []
     a, b, relay = (json.loads(result.stdout) for result in results)
@@ -28,6 +29,9 @@ def test_keys_match_through_a_late_burst_an_underflow_and_an_overflow(soapy, tmp
     assert b["faults"]["b: samples lost"] >= 100_000
     # The relay heard B all along, and still keeps nothing of the second that B lost.
     assert sum(row["n_br"] == "0" for row in rounds(tmp_path / "run")) >= 2
+    replayed = json.loads(relay_sdr("replay", tmp_path / "run", "--json").stdout)["nodes"]
+    assert [node["different"] for node in replayed.values()] == [0, 0, 0]
+    assert replayed["relay"]["identical"] >= 80
 
 
 def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
