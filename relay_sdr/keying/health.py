@@ -30,7 +30,7 @@ def is_stuck(samples: Samples, last_round: Samples | None) -> bool:
     """Noise makes two equal estimates all but impossible."""
     if last_round is not None and np.array_equal(samples, last_round):
         return True
-    return 2 * len(np.unique(samples)) <= len(samples)
+    return 2 * len(set(samples.tolist())) <= len(samples)
 
 
 def is_static(model: FadingModel) -> bool:

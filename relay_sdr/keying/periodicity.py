@@ -1,11 +1,12 @@
 """Finds a pattern that repeats, such as a fan's, or that of someone who paces across the path."""
 
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from relay_sdr.arrays import Samples
+from relay_sdr.arrays import Reals, Samples
 from relay_sdr.keying.fading_model import power, reals
 from relay_sdr.keying.history import HISTORY_PROBES
 from relay_sdr.keying.prediction import Predictor
@@ -57,7 +58,11 @@ def _has_line(series: Samples, height: float) -> bool:
     """A narrow peak, far above the spectrum on both sides, as slow or Doppler fading never has."""
     if len(series) < _SHORTEST_SERIES:
         return False
-    tapered = (series - series.mean()) * np.hanning(len(series))
+    centred = series - series.mean()
+    # In single precision for speed, which needs a scale near 1.
+    scaled = reals(centred) / (np.abs(reals(centred)).max() or 1.0)
+    single = scaled.astype(np.float32).view(np.complex64 if np.iscomplexobj(series) else np.float32)
+    tapered = single * _taper(len(series))
     size = fft.next_fast_len(len(series))
     spectrum = power(fft.fft(tapered, size))
     half = spectrum[: size // 2] + np.roll(spectrum[::-1], 1)[: size // 2]
@@ -73,6 +78,11 @@ def _has_line(series: Samples, height: float) -> bool:
         if half[peak] > height * floor:
             return True
     return False
+
+
+@lru_cache(maxsize=4)
+def _taper(length: int) -> Reals:
+    return np.hanning(length).astype(np.float32)
 
 
 def _repeats(errors: Samples) -> bool:

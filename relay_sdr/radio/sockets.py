@@ -30,7 +30,7 @@ def bind(socket: Socket, address: str) -> None:
         socket.bind(address.replace("tcp://localhost:", "tcp://127.0.0.1:"))
     except zmq.ZMQError as error:
         raise InputError(
-            f"cannot listen on {address}: {zmq.strerror(error.errno)}. "
+            f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}. "
             "Give a free address such as tcp://127.0.0.1:5750."
         ) from None
 
@@ -40,6 +40,6 @@ def connect(socket: Socket, address: str) -> None:
         socket.connect(address)
     except zmq.ZMQError as error:
         raise InputError(
-            f"cannot connect to {address}: {zmq.strerror(error.errno)}. "
+            f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}. "
             "Give an address such as tcp://127.0.0.1:5750."
         ) from None

@@ -51,9 +51,12 @@ def run_progress(rounds: int, counts_keys: bool = True) -> Iterator["Observer"]:
     columns = [progress.TextColumn("{task.fields[keys]} keys")] if counts_keys else []
     with progress_bar(*columns) as bar:
         task = bar.add_task("Rounds", total=rounds, keys=0)
+        said: dict[str, int] = {}
 
         def observe(tally: Tally, item: object) -> None:
-            if isinstance(item, Notice):
+            # Both ends of a link give the same notice.
+            if isinstance(item, Notice) and tally.rounds >= said.get(item.text, 0):
+                said[item.text] = tally.rounds + _ECHO_ROUNDS
                 bar.console.print(item.text)
             done = tally.last_round.round if tally.last_round else 0
             bar.update(task, completed=done, keys=tally.keys)
