@@ -17,6 +17,7 @@ from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
 if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
     from relay_sdr.experiment.launcher import Observer
 
+_ECHO_ROUNDS = 10
 FIGURES = (
     ("N_AR, bits per round", "mean_n_ar", ".2f"),
     ("N_BR, bits per round", "mean_n_br", ".2f"),

@@ -25,7 +25,7 @@ class Control(NamedTuple):
 
 
 CONTROLS = {
-    "channel.snr_db": Control(6, 40),  # Lower down, the noise alone makes a receiver clip.
+    "channel.snr_db": Control(0, 40),
     "channel.los": Control(0, 1),
     "protocol.beta": Control(0.05, 0.99, ("auto",)),
     "protocol.scheme": Control(words=("buffer", "min")),

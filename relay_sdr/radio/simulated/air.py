@@ -22,6 +22,7 @@ from relay_sdr.settings import Settings
 from relay_sdr.settings.simulation import FaultSettings
 
 _MAX_STEP_SAMPLES = 1 << 17
+_LOUDEST_NOISE = 0.05  # of full scale, in power. A lower SNR weakens the signal, so nothing clips.
 _PACED_STEP_SECONDS = 0.01
 
 # Sender, listener and the link between them. There is none between A and B.
@@ -169,6 +170,8 @@ class Air:
                 if inside < length:
                     rest = Bursts(np.array([first + offset + inside]), burst[np.newaxis, inside:])
                     self._overhang[listener].append(rest)
+        if noise > _LOUDEST_NOISE:
+            stream *= np.float32(math.sqrt(_LOUDEST_NOISE / noise))
         if self._is_ideal:
             return [(first, stream)]
         self._radios[listener].drift(self.step_samples / self._layout.sample_rate)
