@@ -71,9 +71,9 @@ def test_beyond_this_machine_the_page_itself_needs_the_token(server, client, mon
     ("setting", "value", "remedy"),
     [
         ("channel.los", 1.5, "channel.los cannot be 1.5. Give a number from 0 to 1."),
-        ("channel.snr_db", -1, "Give a number from 6 to 40."),
-        ("channel.snr_db", 10**30, "Give a number from 6 to 40."),
-        ("channel.snr_db", "20", "Give a number from 6 to 40."),
+        ("channel.snr_db", -1, "Give a number from 0 to 40."),
+        ("channel.snr_db", 10**30, "Give a number from 0 to 40."),
+        ("channel.snr_db", "20", "Give a number from 0 to 40."),
         ("eve.correlation", True, "Give a number from 0 to 1."),
         ("eve.correlation", None, "Give a number from 0 to 1."),
         ("protocol.beta", 1, "Give a number from 0.05 to 0.99 or `auto`."),
