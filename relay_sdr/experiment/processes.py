@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from relay_sdr.roles import NAMES
 
 _FROZEN_SECONDS = 30.0
 _WAIT_SECONDS = 0.1
+_BATCH_SECONDS = 0.05  # Waking for each report would take time from the nodes.
 _TUNING = {
     # The arrays are small, so BLAS threads would only compete with the other processes.
     "OPENBLAS_NUM_THREADS": "1",
@@ -90,18 +92,25 @@ class Workers:
     def listen(self) -> Iterator[tuple[Part, object]]:
         """What the workers say within a moment. Raises if one has failed, died or frozen."""
         began = time.monotonic()
+        time.sleep(_BATCH_SECONDS)
         ready = wait([worker.connection for worker in self._running.values()], _WAIT_SECONDS)
         # Capped, so that a suspended launcher does not blame its workers.
         waited = min(time.monotonic() - began, 2 * _WAIT_SECONDS)
         for part, worker in list(self._running.items()):
             if worker.connection in ready:
                 worker.silent_seconds = 0.0
-                if (item := self._read(worker)) is not None:
-                    yield part, item
+                yield from self._read_all(worker)
             else:
                 worker.silent_seconds += waited
                 if worker.silent_seconds > (limit := self._frozen_seconds):
                     raise RunError(f"{worker.name} has not answered for {limit:g} s")
+
+    def _read_all(self, worker: _Worker) -> Iterator[tuple[Part, object]]:
+        waiting = select.poll()
+        waiting.register(worker.connection, select.POLLIN)
+        while worker.job.part in self._running and waiting.poll(0):
+            if (item := self._read(worker)) is not None:
+                yield worker.job.part, item
 
     def _read(self, worker: _Worker) -> object | None:
         try:

@@ -93,7 +93,7 @@ class ProtocolSettings(Section, frozen=True):
         int,
         Meta(ge=3, le=32),
         doc("Rounds probed while an earlier one is still being agreed on the control plane."),
-    ] = 3
+    ] = 6
 
 
 class FrameSettings(Section, frozen=True):

@@ -22,6 +22,7 @@ SMALL = {
     "run.rounds": 30,
     "run.seed": 1,
     "protocol.blocks": 100,
+    "protocol.rounds_ahead": 3,
     "security.pool_bits": 1024,
     "security.level_bits": 32,
     "control.stall_seconds": 1.0,
