@@ -25,7 +25,6 @@ from tests.support import processes
 
 _DELAY_SECONDS = 0.02
 _SCENARIO = "shared-reference"
-_ROUNDS_AHEAD = 5
 _ADDRESSES = {"relay": "192.0.2.1", "a": "192.0.2.2", "b": "192.0.2.3"}
 
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002  # from linux/if_tun.h
@@ -62,7 +61,6 @@ def _run_lab(folder: Path, rounds: int) -> dict[str, float]:
     """From inside the bridge's namespace."""
     overrides = {
         "run.rounds": rounds,
-        "protocol.rounds_ahead": _ROUNDS_AHEAD,
         "air.paced": "true",
         "air.address": f"ipc://{folder}/air",  # The air is no part of the network.
     }

@@ -96,7 +96,7 @@ class Workers:
         ready = wait([worker.connection for worker in self._running.values()], _WAIT_SECONDS)
         # Capped, so that a suspended launcher does not blame its workers.
         waited = min(time.monotonic() - began, 2 * _WAIT_SECONDS)
-        for part, worker in list(self._running.items()):
+        for worker in list(self._running.values()):
             if worker.connection in ready:
                 worker.silent_seconds = 0.0
                 yield from self._read_all(worker)
