@@ -51,8 +51,8 @@ def test_a_dead_link_still_shows_why():
     report = json.loads(result.stdout)
     assert (result.returncode, report["problems"]) == (1, 4)
     assert all("Few or no beacons" in text for text in texts(report, "problem"))
-    # The noise is 25 dB over a symbol's energy of half full scale, less the 40 dB.
-    assert all(-20 < link["level_dbfs"] < -16 for link in figures(report).values())
+    # The air's loudest noise is 13 dB under full scale, less the 40 dB.
+    assert all(-55 < link["level_dbfs"] < -51 for link in figures(report).values())
 
 
 def test_a_free_node_that_finds_no_beacon_reports_what_it_hears(rng):
