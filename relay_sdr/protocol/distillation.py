@@ -66,6 +66,11 @@ class PoolLeader:
     def busy(self) -> bool:
         return self._pool is not None
 
+    @property
+    def hurried(self) -> bool:
+        """Whether no key has been made since a break."""
+        return self._prompt_keys < math.inf
+
     def resume(self, confirmed_pool: int) -> Outputs:
         """Settle the keys whose verdict an earlier session never delivered."""
         unconfirmed = dict(self._state.unconfirmed)

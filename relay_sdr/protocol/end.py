@@ -124,12 +124,13 @@ class EndMachine(Stage):
             raise PeerError("unexpected message")
 
     def _advance(self, session: _Session) -> Outputs:
-        busy = False
+        busy = holding = False
         if isinstance(session.pools, PoolLeader):
             yield from session.pools.offer(session.finishing)
             busy = session.pools.busy
-        # Holding receipts back slows the relay to the pace at which pools are distilled.
-        if not (busy and self._backlog_is_full()):
+            holding = busy and (session.pools.hurried or self._backlog_is_full())
+        # Holding receipts back slows the relay, so that the pool need not queue behind rounds.
+        if not holding:
             yield from session.rounds.settle()
         if session.finishing and not busy and not session.done:
             session.done = True
