@@ -80,7 +80,7 @@ class Database:
                     f"{folder} holds no {DATABASE_NAME}. Give a node's folder, as in RUN/a."
                 )
             self._connection = sqlite3.connect(
-                self.path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
             )
             on_failure.callback(self._connection.close)
             self._connection.text_factory = lambda text: text.decode(errors="replace")
