@@ -18,6 +18,7 @@ from relay_sdr.settings import Settings, load_settings, parse_overrides
 from relay_sdr.settings.loading import parse_value
 
 _ECHO_SECONDS = 0.2  # `timeout` and the like signal a process, and then its group.
+_CLEAN_UP_SECONDS = 10.0  # More Ctrl-Cs must not cut short the writing of the results.
 
 Scenario = Annotated[
     str, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a shipped scenario's name.")
@@ -90,15 +91,16 @@ def print_json(value: dict[str, Any]) -> None:
 @contextmanager
 def stop_on_signal() -> Iterator[threading.Event]:
     """The first Ctrl-C, SIGTERM or SIGHUP sets the event. A second one interrupts at once."""
-    stop, first = threading.Event(), math.inf
+    stop, deaf_until = threading.Event(), -math.inf
 
     def handle(*_: object) -> None:
-        nonlocal first
-        if time.monotonic() - first > _ECHO_SECONDS:
-            raise KeyboardInterrupt
-        if first == math.inf:
-            first = time.monotonic()
+        nonlocal deaf_until
+        if not stop.is_set():
+            deaf_until = time.monotonic() + _ECHO_SECONDS
             stop.set()
+        elif time.monotonic() > deaf_until:
+            deaf_until = time.monotonic() + _CLEAN_UP_SECONDS
+            raise KeyboardInterrupt
 
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup

@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from relay_sdr.cli import options
 from tests.support.processes import has_ended, keys, relay_sdr, start, wait_for_rounds, wait_until
 
 
@@ -87,3 +88,17 @@ def test_a_broken_gnu_radio_gets_its_remedy(tmp_path, error, advice):
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert advice in result.stderr
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_third_ctrl_c_lets_the_results_be_written(monkeypatch):
+    monkeypatch.setattr(options, "_ECHO_SECONDS", -1)
+    with options.stop_on_signal() as stop:
+        signal.raise_signal(signal.SIGINT)
+        assert stop.is_set()
+        interruptions = 0
+        for _ in range(3):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                interruptions += 1
+    assert interruptions == 1
