@@ -63,10 +63,14 @@ def write_atomically(path: Path, text: str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def open_private(path: Path) -> int:
+    """A descriptor for writing to a new file that only its owner can read."""
+    return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+
+
 def create_private(path: Path, text: str) -> None:
-    """A new file that only its owner can read."""
     try:
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        with os.fdopen(open_private(path), "w", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
         raise InputError(f"cannot create {path}: {error.strerror}. Give a new file.") from None

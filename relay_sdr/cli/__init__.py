@@ -4,6 +4,7 @@ A command imports what it needs when it runs, so that the others start quickly.
 """
 
 import importlib
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import typer
 
 from relay_sdr import __version__
 from relay_sdr.errors import InputError, RelaySdrError
+from relay_sdr.tuning import ONE_BLAS_THREAD
 
 # Typer exports only this subclass, and its versions keep the base in different modules.
 _UsageError: Any = typer.BadParameter.__base__
@@ -46,6 +48,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 the run failed, 2 bad input."""
+    if "numpy" not in sys.modules:  # Otherwise this is a caller's process, and it is too late.
+        os.environ.update(ONE_BLAS_THREAD | os.environ)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         return _app(args=words, prog_name="relay-sdr", standalone_mode=False) or 0

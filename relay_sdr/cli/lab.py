@@ -11,6 +11,7 @@ from relay_sdr.cli import options
 from relay_sdr.errors import InputError
 from relay_sdr.radio import check_radio
 from relay_sdr.roles import ROLES
+from relay_sdr.settings.schema import DEFAULT_PORT
 
 
 def init(
@@ -19,7 +20,9 @@ def init(
     relay: Annotated[
         str, typer.Option(metavar="HOST", help="The relay's address, as A and B reach it.")
     ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=1, max=65534, help="The relay's TCP port.")] = 5750,
+    port: Annotated[
+        int, typer.Option(min=1, max=65534, help="The relay's TCP port.")
+    ] = DEFAULT_PORT,
     overrides: options.Overrides = None,
 ) -> None:
     """Write a config and credentials for each of a lab's three nodes."""

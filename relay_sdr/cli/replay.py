@@ -10,6 +10,7 @@ import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError, RunError
+from relay_sdr.files import open_private
 
 if TYPE_CHECKING:
     from relay_sdr.experiment.replay import OnBits
@@ -54,7 +55,7 @@ def _bits_file(path: Path) -> Iterator["OnBits"]:
     from relay_sdr.radio.recording.format import as_text
 
     try:
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        descriptor = open_private(path)
         try:
             with os.fdopen(descriptor, "w", encoding="ascii") as file:
                 print("session,frame,link,node,bits", file=file)

@@ -36,8 +36,6 @@ from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings, to_toml, with_overrides
 
-DEFAULT_PORT = 5750
-
 
 def create_lab(folder: Path, settings: Settings, relay_host: str, port: int) -> None:
     """A private folder for each role, with its config and credentials, to copy to its host."""

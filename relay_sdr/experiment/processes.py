@@ -18,19 +18,11 @@ from relay_sdr.errors import InputError, RunError
 from relay_sdr.experiment.worker import HEARTBEAT, STOP, Assignment, Part
 from relay_sdr.protocol.reports import Finished
 from relay_sdr.roles import NAMES
+from relay_sdr.tuning import KEEP_FREED_MEMORY, ONE_BLAS_THREAD
 
 _FROZEN_SECONDS = 30.0
 _WAIT_SECONDS = 0.1
 _BATCH_SECONDS = 0.05  # Waking for each report would take time from the nodes.
-_TUNING = {
-    # The arrays are small, so BLAS threads would only compete with the other processes.
-    "OPENBLAS_NUM_THREADS": "1",
-    "OMP_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    # Keep each frame's memory for the next, instead of faulting it in again.
-    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(16 << 20),
-}
 
 
 @dataclass
@@ -74,7 +66,7 @@ class Workers:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=os.environ | _TUNING,
+                env=os.environ | ONE_BLAS_THREAD | KEEP_FREED_MEMORY,
                 process_group=0,
             )
         self._running[job.part] = _Worker(job, process, ours)

@@ -1,6 +1,5 @@
 """ZeroMQ CURVE keys. Each node holds its own secret key and its peers' public keys by role."""
 
-import os
 import stat
 import tomllib
 from pathlib import Path
@@ -11,7 +10,7 @@ import tomli_w
 import zmq
 
 from relay_sdr.errors import InputError
-from relay_sdr.files import read_text
+from relay_sdr.files import create_private, read_text
 from relay_sdr.roles import ENDS, NAMES, ROLES, Role
 
 _MAX_FILE_BYTES = 1 << 16
@@ -39,8 +38,7 @@ def new_credentials() -> dict[Role, Credentials]:
 
 
 def save_credentials(credentials: Credentials, path: Path) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(tomli_w.dumps(msgspec.to_builtins(credentials)))
+    create_private(path, tomli_w.dumps(msgspec.to_builtins(credentials)))
 
 
 def load_credentials(path: Path, role: Role | None) -> Credentials:

@@ -15,6 +15,7 @@ from pathlib import Path
 import msgspec
 
 from relay_sdr.errors import InputError, RunError
+from relay_sdr.files import open_private
 
 FORMAT_VERSION = 1
 DATABASE_NAME = "state.sqlite"
@@ -73,7 +74,7 @@ class Database:
         with self._errors(), contextlib.ExitStack() as on_failure:
             if new_for:
                 with contextlib.suppress(FileExistsError):
-                    os.close(os.open(self.path, os.O_CREAT | os.O_EXCL, 0o600))
+                    os.close(open_private(self.path))
                 self.path.chmod(0o600)  # A copy may have lost its mode.
             elif not holds_state(folder):
                 raise InputError(

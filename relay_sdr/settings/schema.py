@@ -9,6 +9,7 @@ from relay_sdr.settings.base import Section, Seed, Share, doc
 from relay_sdr.settings.radio import RadioSettings
 from relay_sdr.settings.simulation import AirSettings, ChannelSettings, EveSettings, FaultSettings
 
+DEFAULT_PORT = 5750
 MAX_ROUNDS = 10**9
 MAX_BLOCKS = 2000
 MAX_BUFFER_BITS = 1 << 18

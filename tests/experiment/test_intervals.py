@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from relay_sdr.experiment.engine.intervals import estimate_rounds, mean_of, share_of
+from relay_sdr.experiment.intervals import estimate_rounds, mean_of, share_of
 
 
 def coverage(estimates, truth):

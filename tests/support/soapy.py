@@ -14,10 +14,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from relay_sdr.experiment.lab import DEFAULT_PORT, create_lab
+from relay_sdr.experiment.lab import create_lab
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.roles import ROLES
 from relay_sdr.settings import load_settings, to_toml, with_overrides
+from relay_sdr.settings.schema import DEFAULT_PORT
 from tests.support.processes import COMMAND, wait_until
 
 SOURCES = Path(__file__).parents[1] / "usrp" / "device"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_sdr.arrays import Ints, Reals
-from relay_sdr.experiment.engine.intervals import Estimate, estimate_rounds, share_of
+from relay_sdr.experiment.intervals import Estimate, estimate_rounds, share_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from scipy import special
 
 from relay_sdr.arrays import Reals
+from relay_sdr.experiment.intervals import share_of
 
 
 class EveScore(msgspec.Struct, frozen=True):
@@ -36,10 +36,6 @@ def raw_score(odds: Reals, signs: Reals) -> EveScore:
     return EveScore(len(signs), float(len(signs) + np.sign(odds) @ signs) / 2)
 
 
-def _interval(right: float, bits: int) -> list[float] | None:
-    """Clopper and Pearson's, at 95%."""
-    if not bits:
-        return None
-    low = special.betaincinv(right, bits - right + 1, 0.025) if right else 0.0
-    high = special.betaincinv(right + 1, bits - right, 0.975) if right < bits else 1.0
-    return [float(low), float(high)]
+def _interval(right: float, bits: int) -> list[float | None] | None:
+    _, *limits = share_of(right, bits)
+    return limits if bits else None

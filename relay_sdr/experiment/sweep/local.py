@@ -14,11 +14,11 @@ from multiprocessing.connection import wait
 from relay_sdr.errors import RunError
 from relay_sdr.experiment.sweep.plan import Engine
 from relay_sdr.experiment.sweep.point import Job, Outcome
+from relay_sdr.tuning import ONE_BLAS_THREAD
 
 _WAIT_SECONDS = 0.1
 _PATIENCE_SECONDS = 10.0
 _CORES_FOR_A_WAVEFORM_RUN = 3
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def usual_workers(engine: Engine) -> int:
@@ -60,7 +60,7 @@ class _Worker:
                     pass_fds=[theirs.fileno()],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
-                    env=os.environ | _ONE_THREAD,
+                    env=os.environ | ONE_BLAS_THREAD,
                     process_group=0,
                 )
         except OSError as error:

@@ -10,7 +10,7 @@ import numpy as np
 from relay_sdr import __version__
 from relay_sdr.errors import RelaySdrError, RunError
 from relay_sdr.experiment.engine import simulate
-from relay_sdr.experiment.engine.intervals import Estimate, estimate_rounds, share_of
+from relay_sdr.experiment.intervals import Estimate, estimate_rounds, share_of
 from relay_sdr.experiment.sweep.plan import Engine
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.protocol.reports import Notice, RoundReport

@@ -12,6 +12,7 @@ import msgspec
 
 from relay_sdr import __version__
 from relay_sdr.errors import InputError
+from relay_sdr.files import open_private
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.reception import AnalysedFrame
@@ -32,7 +33,7 @@ class _File:
 
     def __init__(self, path: Path) -> None:
         self.path, self.size, self._ending = path, 0, b""
-        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        self._descriptor = open_private(path)
 
     def add(self, data: bytes | memoryview, ending: bytes = b"") -> None:
         """All of it, or else the file is put back as it was."""

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from relay_sdr.experiment.engine import simulate
-from relay_sdr.experiment.engine.intervals import Estimate, estimate_rounds, mean_of, share_of
 from relay_sdr.experiment.folder import ROUNDS_NAME
+from relay_sdr.experiment.intervals import Estimate, estimate_rounds, mean_of, share_of
 from relay_sdr.phy.fading import rician
 from relay_sdr.randomness import Randomness
 from relay_sdr.view.paper import plan
