@@ -1,7 +1,6 @@
 """`init`, `node` and `air`: nodes that are started one by one."""
 
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -92,11 +91,6 @@ def air(
     from relay_sdr.node.runner import run_air
     from relay_sdr.radio.simulated.channel import SimulatedChannel
 
-    if settings.run.seed is not None:
-        print(
-            "NOT SECRET: the air is seeded. Nodes mark their keys only if they have run.seed too.",
-            file=sys.stderr,
-        )
     with options.stop_on_signal() as stop:
         run_air(SimulatedChannel(settings, settings.air.address), stop.is_set)
 

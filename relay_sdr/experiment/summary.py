@@ -30,7 +30,8 @@ def summarise(
 ) -> dict[str, Any]:
     layout, figures = FrameLayout.of(settings), tally.figures()
     keys, adjustments = count_shared_keys(folder), read_adjustments(folder)
-    frames = tally.rounds + min(rounds_in_flight(settings), tally.rounds) + figures["resends"]
+    without_probes = min(tally.starts * rounds_in_flight(settings), tally.rounds)
+    frames = tally.rounds + without_probes + figures["resends"]
     return {
         "format": FORMAT_VERSION,
         "version": __version__,

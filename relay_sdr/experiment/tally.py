@@ -45,7 +45,7 @@ class Tally:
     def __init__(self, pools_from: str = "a") -> None:
         self._pools_from = pools_from
         self.earlier_seconds = 0.0
-        self.rounds = self.keys = 0
+        self.rounds = self.starts = self.keys = 0
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -131,6 +131,8 @@ class Tally:
 
     def _add_round(self, report: RoundReport) -> None:
         self.rounds += 1
+        # The frames start from 0 again when a run is resumed.
+        self.starts += self.last_round is None or report.frame <= self.last_round.frame
         self.last_round = report
         self._beta_sum += report.beta
         self.sums.update(n_ar=report.n_ar, n_br=report.n_br, n_xor=report.n_xor)

@@ -16,7 +16,7 @@ from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.exposure import FULLY_EXPOSED
 from relay_sdr.protocol import link_pools, messages
-from relay_sdr.protocol.machine import Outputs, Stage, pooled_rounds
+from relay_sdr.protocol.machine import Outputs, Stage, first_pooled_rounds, pooled_rounds
 from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import LinkPoolReport, LinkReport
@@ -88,6 +88,7 @@ class _RelaySide:
     def _begin(self, session: int) -> None:
         self._session, self._step = session, 0
         self._open: list[SoftSamples] = []
+        self._rounds_to_pool = first_pooled_rounds(self._settings, session)
         self._full: deque[list[SoftSamples]] = deque()
         self._talk: Generator[link_pools.Prompt, messages.Answer, link_pools.Distilled] | None
         self._talk = None
@@ -118,9 +119,9 @@ class _RelaySide:
             self._begin(own.session)
         theirs = unpack(kept.mask, len(own.samples))
         self._open.append(replace(own, samples=np.where(theirs, own.samples, np.float32("nan"))))
-        if own.last or len(self._open) == pooled_rounds(self._settings):
+        if own.last or len(self._open) == self._rounds_to_pool:
             self._full.append(self._open)
-            self._open = []
+            self._open, self._rounds_to_pool = [], pooled_rounds(self._settings)
             yield from self._open_next()
 
     def _open_next(self) -> Outputs:

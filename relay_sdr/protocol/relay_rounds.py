@@ -18,7 +18,13 @@ from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.exposure import entropy_left
 from relay_sdr.keying.pads import KeyBits
-from relay_sdr.protocol.machine import Channel, Outputs, pooled_rounds, rounds_in_flight
+from relay_sdr.protocol.machine import (
+    Channel,
+    Outputs,
+    first_pooled_rounds,
+    pooled_rounds,
+    rounds_in_flight,
+)
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.padding import PadSupply
 from relay_sdr.protocol.reports import Counted, Notice, RoundReport
@@ -85,8 +91,11 @@ class RelayRounds:
         self._deliveries: dict[int, _Delivery] = {}
         self._aired: deque[_Delivery] = deque()
         self._is_pooled = pooled_rounds(settings) > 0
-        for _ in range(min(rounds_in_flight(settings), self._rounds_to_probe)):
-            self._ready.append(_Frame(self._next_beta()))
+        # A short first pool needs fewer rounds in flight. The rest follow its broadcasts.
+        first_pool = first_pooled_rounds(settings, state.progress.session)
+        self._first_pool_end = state.progress.next_round + first_pool - 1
+        self._deferred_rounds = pooled_rounds(settings) - first_pool
+        self._add_probes(rounds_in_flight(settings) - self._deferred_rounds)
 
     @property
     def complete(self) -> bool:
@@ -219,11 +228,18 @@ class RelayRounds:
         yield self._state.commit()  # The pad is on record as spent before its ciphertext exists.
         ciphertext = message.bits[: len(pad)] ^ pad
         self._ready.append(ready := _Frame(self._next_beta(), header, ciphertext, decorrelate))
+        if number == self._first_pool_end:
+            self._add_probes(self._deferred_rounds)
         resends = MOST_RESENDS if self._settings.protocol.resend else 0
         self._deliveries[number] = _Delivery(report, ready, resends_left=resends)
         yield from map(Notice, self._steering.take_notices())
         if not (self._probing or self._has_probes_to_order()):
             self._ready.extend([_Frame(None)] * _CLOSING_FRAMES)
+
+    def _add_probes(self, rounds: int) -> None:
+        """Frames without a broadcast, each of which puts one more round in flight."""
+        for _ in range(min(rounds, self._rounds_to_probe)):
+            self._ready.append(_Frame(self._next_beta()))
 
     def _next_beta(self) -> float | None:
         """β for one more round, or None if enough have been probed."""

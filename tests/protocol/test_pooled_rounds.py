@@ -55,6 +55,25 @@ def test_slow_air_is_no_stall_while_the_first_pool_fills(monkeypatch):
     assert len(network.rounds) == 40
 
 
+@pytest.mark.parametrize("rounds", [2, 7, 30, 70])
+def test_the_first_pool_after_a_break_is_short(monkeypatch, rounds):
+    monkeypatch.setattr("relay_sdr.theory.multi_level.POOL_SAMPLES", 24 * 200)
+    network = Network(1, MULTI_LEVEL | {"run.rounds": rounds}, outage=0)
+    while not plans(network):
+        network.step()
+    network.nodes["a"].boot()
+    network.run().check_no_key_lost()
+    assert [report.delivered for report in network.rounds] == [1] * rounds
+    sent = [m.body for m in network.traffic if m.recipient == "a" and m.session == 2]
+    offers = (body.body for body in sent if isinstance(body, messages.Step))
+    sizes = [len(offer.frames) for offer in offers if isinstance(offer, messages.Grades)]
+    assert sizes == {2: [2], 7: [3, 4], 30: [3, 24, 3], 70: [3, 24, 24, 19]}[rounds]
+    if rounds >= 30:
+        frames = [body for body in sent if isinstance(body, messages.Plan)]
+        # The pool, `rounds_ahead`, and three frames in which the pool is reconciled.
+        assert [plan.broadcast is None for plan in frames].index(False) == 3 + 3 + 3
+
+
 @pytest.mark.parametrize("steps", [60, 300, 600])
 def test_a_stop_closes_the_pool_early(steps):
     network = Network(1, MULTI_LEVEL | {"run.rounds": 1000})

@@ -118,7 +118,7 @@ class SimulatedSource(Block):
         self._clock = tags.SampleClock(self._rate)
         self._socket = open_socket(zmq.DEALER)
         connect(self._socket, address)
-        self._socket.send_multipart(wire.pack_join(role))
+        self._socket.send_multipart(wire.pack_join(role, not settings.reasons_not_secret()))
         self._rest: Complexes = np.zeros(0, np.complex64)
         self._expected: int | None = None
 
@@ -129,6 +129,11 @@ class SimulatedSource(Block):
                 return 0
             kind, time, *data = self._socket.recv_multipart(copy=False)
             first = wire.unpack_time(time.bytes)
+            if kind.bytes == wire.SEEDED:
+                raise RunError(
+                    "the air is seeded, so this node's keys would not be secret. Unset run.seed "
+                    "at the air, or set it at all three nodes too."
+                )
             if kind.bytes != wire.SAMPLES:
                 if self._sink:
                     self._sink.report(TransmitFault(first, late=kind.bytes == wire.LATE))

@@ -3,11 +3,13 @@
 A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on the radio's clock.
 
     radio to air   "join", role, boot                the air sends its samples to this socket
+                   "join", role, boot, "secret"      the same, from a node whose keys are unmarked
                    "send", role, boot, quiet_until:i64, then for each group of one length:
                            starts:i64[n], samples:c64[n * length]
     air to radio   "samples", first:i64, samples:c64[]
                    "late", start:i64                 a burst was dropped
                    "underflow", sample:i64           a burst broke off here
+                   "seeded", 0:i64                   the answer to "secret", if it cannot be
 
 `boot` is any bytes that change when the radio restarts. The air then drops its queued bursts.
 """
@@ -22,15 +24,17 @@ from relay_sdr.phy.bursts import Bursts
 from relay_sdr.roles import Role
 
 JOIN = b"join"
+SECRET = b"secret"
 SEND = b"send"
 SAMPLES = b"samples"
 LATE = b"late"
 UNDERFLOW = b"underflow"
+SEEDED = b"seeded"
 _BOOT = os.urandom(8)
 
 
-def pack_join(role: Role) -> list[bytes]:
-    return [JOIN, role.encode(), _BOOT]
+def pack_join(role: Role, secret: bool) -> list[bytes]:
+    return [JOIN, role.encode(), _BOOT, *[SECRET] * secret]
 
 
 def pack_time(sample: int) -> bytes:
