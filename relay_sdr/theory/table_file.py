@@ -14,7 +14,7 @@ from relay_sdr.files import read_text
 from relay_sdr.theory.lookup import BetaTable
 from relay_sdr.theory.practical import Optimum
 
-_VERSION = 1
+FORMAT_VERSION = 1
 _MAX_BYTES = 4 << 20
 _COLUMNS = {
     "los": "los",
@@ -39,7 +39,7 @@ _Entry = tuple[int, dict[str, str]]
 def save_table(path: Path, rows: Sequence[Mapping[str, float]]) -> None:
     """A new file that `read_table` takes, from rows with `los`, `snr_db` and `beta_opt`."""
     lines = [[*rows[0], "version"]]
-    lines += [[*(f"{value:.10g}" for value in row.values()), str(_VERSION)] for row in rows]
+    lines += [[*(f"{value:.10g}" for value in row.values()), str(FORMAT_VERSION)] for row in rows]
     try:
         with path.open("x", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(lines)
@@ -139,8 +139,8 @@ def _on_line(line: int) -> Iterator[None]:
 
 
 def _parsed(entry: dict[str, str]) -> tuple[tuple[float, float], Optimum]:
-    if entry.get("version") and _number("version", entry["version"]) != _VERSION:
-        raise InputError(f"this release reads only version {_VERSION}. Save the table again.")
+    if entry.get("version") and _number("version", entry["version"]) != FORMAT_VERSION:
+        raise InputError(f"this release reads only version {FORMAT_VERSION}. Save the table again.")
     los, snr_db = _number("los", entry["los"]), _snr_db(entry["snr_db"])
     if not 0 <= los <= 1:
         raise InputError(f"los must be from 0 to 1, not {los:g}.")

@@ -1,59 +1,119 @@
 """Lists the public surface. `python -m tests.support.surface` adds what is new to its file."""
 
+import contextlib
+import dataclasses
+import functools
 import inspect
+import io
+import json
+import re
+import tempfile
 from pathlib import Path
 
+import numpy as np
 import typer
 import yaml
 
-from relay_sdr import api, blocks, cli, theory
+from relay_sdr import api, blocks, cli, companion, theory
+from relay_sdr.companion import widgets
+from relay_sdr.experiment.engine import Simulation
 from relay_sdr.files import data_folder
-from relay_sdr.settings import Settings, flatten, scenario_names
+from relay_sdr.settings.catalogue import catalogue
+from tests.support.stored import STORED
 
 LISTED = Path(__file__).parents[2] / "docs/public-names.txt"
 
+_OF_SIMULATE = "round beta n_ar n_br n_xor buffer_bits delivered receiver figures"
 
+
+@functools.cache
 def surface():
-    return sorted({*_commands(), *_settings(), *_python(), *_companion()})
+    return sorted({*_commands(), *_fields(), *_settings(), *_python(), *_companion()})
 
 
 def _commands():
     for name, command in typer.main.get_command(cli._app).commands.items():
-        yield f"command {name}"
-        for parameter in command.params:
-            yield from (f"command {name} {flag}" for flag in parameter.opts if flag[0] == "-")
+        words = [word for each in command.params for word in (*each.opts, *each.secondary_opts)]
+        yield f"command {name}({', '.join(word for word in words if word[0] != '-')})"
+        yield from (f"command {name} {word}" for word in words if word[0] == "-")
+
+
+def _fields():
+    """The outermost of each `--json` that is quick to get, on a line for each command."""
+    with tempfile.TemporaryDirectory() as folder:
+        run, trace, bits = (Path(folder, name) for name in ("run", "trace.npy", "bits"))
+        draws = np.random.default_rng(1).normal(size=(3, 2000))
+        np.save(trace, (draws[0] + 0.1 * draws[1:]).T)
+        bits.write_text("0110" * 100)
+        commands = [
+            ["assess", bits],
+            ["doctor"],
+            ["extract", trace, "--seed=1"],
+            ["replay", STORED / "recording-1"],
+            ["run", "--rounds=20", "--seed=1", "--out", run],
+            ["keys", run / "a"],
+            ["take", run / "a", "--allow-not-secret"],
+            ["sweep", "--los=0,0.5", "--rounds=10", "--seed=1", "--out", Path(folder, "sweep")],
+            ["table", "--los=0", "--snr=20"],
+            ["theory"],
+        ]
+        for command in commands:
+            with contextlib.redirect_stdout(io.StringIO()) as output:
+                cli.main([*map(str, command), "--json"])
+            yield f"json {command[0]}: {' '.join(json.loads(output.getvalue()))}"
 
 
 def _settings():
-    yield from (f"setting {key}" for key in flatten(Settings()))
-    yield from (f"scenario {name}" for name in scenario_names())
+    for key, setting in catalogue().items():
+        choices = " ".join(re.findall(r'"(.*?)"', setting.allowed))
+        yield f"setting {key}: {choices}" if choices else f"setting {key}"
+    for folder in ("loopback", "hardware_configs"):
+        yield from (f"scenario {path.stem}" for path in data_folder(folder).glob("*.toml"))
 
 
 def _python():
-    for module in (api, theory, blocks):
-        for name in module.__all__:
+    exports = {module: module.__all__ for module in (api, theory, blocks, companion)}
+    for module, names in (exports | {widgets: ("RoundPlot", "SamplePlot", "StatusLabel")}).items():
+        for name in names:
             yield f"python {module.__name__}.{name}{_parameters(getattr(module, name))}"
-    for name, method in inspect.getmembers(api.KeyStore, inspect.isfunction):
-        if name[0] != "_":
-            yield f"python relay_sdr.api.KeyStore.{name}{_parameters(method)}"
+    for module, kind in ((api, api.KeyStore), (companion, companion.Run), (theory, theory.Pmf)):
+        for name, member in vars(kind).items():
+            if name[0] != "_":
+                yield f"python {module.__name__}.{kind.__name__}.{name}{_parameters(member)}"
+    members = {field.name for field in dataclasses.fields(Simulation)} | {*vars(Simulation)}
+    kept = (name for name in _OF_SIMULATE.split() if name in members)
+    yield f"python relay_sdr.api.simulate gives: {' '.join(kept)}"
 
 
 def _parameters(thing):
     function = vars(thing).get("__init__") if inspect.isclass(thing) else thing
     if not callable(function):
         return ""
-    return (
-        f"({', '.join(name for name in inspect.signature(function).parameters if name != 'self')})"
-    )
+    names = (name for name in inspect.signature(function).parameters if name != "self")
+    return f"({', '.join(names)})"
 
 
 def _companion():
     for path in data_folder("grc_flows").glob("blocks/*.block.yml"):
         block = yaml.safe_load(path.read_text())
-        yield f"block {block['id']}"
-        yield from (f"block {block['id']} {entry['id']}" for entry in block.get("parameters", ()))
+        for entry in block.get("parameters", ()):
+            choices = " ".join(map(str, entry.get("options", ())))
+            yield f"block {block['id']} {entry['id']}" + (choices and f": {choices}")
+        for side in ("inputs", "outputs"):
+            if ports := [port.get("id", port["domain"]) for port in block.get(side, ())]:
+                yield f"block {block['id']} {side}: {' '.join(ports)}"
+
+
+def covers(present, listed):
+    """A function may gain parameters at its end, and what follows a colon may gain words."""
+    if listed.endswith(")"):
+        opening = listed[:-1] if listed.endswith("()") else f"{listed[:-1]}, "
+        return present == listed or present.startswith(opening)
+    (name, _, words), (old_name, _, old_words) = present.partition(": "), listed.partition(": ")
+    return name == old_name and set(old_words.split()) <= set(words.split())
 
 
 if __name__ == "__main__":
     old = LISTED.read_text().splitlines() if LISTED.exists() else []
-    LISTED.write_text("".join(f"{line}\n" for line in sorted({*old, *surface()})))
+    lost = [line for line in old if not any(covers(now, line) for now in surface())]
+    LISTED.write_text("".join(f"{line}\n" for line in sorted([*lost, *surface()])))

@@ -1,5 +1,4 @@
 import json
-import shutil
 import stat
 
 import pytest
@@ -9,7 +8,7 @@ from relay_sdr.node.database import FORMAT_VERSION
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import stored_state
 from tests.support.processes import has_ended, relay_sdr, rounds, start, wait_for_rounds, wait_until
-from tests.support.stored_run import STORED_RUNS
+from tests.support.stored import copy_of
 
 
 def keys(folder):
@@ -24,13 +23,9 @@ def resume(folder, total):
     return json.loads(result.stdout)
 
 
-def copy_of(version, tmp_path):
-    return shutil.copytree(STORED_RUNS / f"format-{version}", tmp_path / "run")
-
-
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_run_of_every_format_opens_and_goes_on(tmp_path, version):
-    folder = copy_of(version, tmp_path)
+    folder = copy_of(f"run-{version}", tmp_path / "run")
     expected = json.loads((folder / "expected.json").read_text())
     assert keys(folder / "b") == expected["keys"]
     assert expected["keys"].keys() - keys(folder / "a").keys() == {expected["taken_at_a"]}
@@ -87,7 +82,7 @@ def test_a_killed_run_goes_on_and_loses_no_key_and_no_row(tmp_path, capsys):
 def test_a_run_that_cannot_go_on_is_left_as_it_was(
     tmp_path, capsys, harm, options, status, message
 ):
-    folder = copy_of(FORMAT_VERSION, tmp_path)
+    folder = copy_of(f"run-{FORMAT_VERSION}", tmp_path / "run")
     if harm:
         (folder / harm).write_text("something else\n" * 100)
     before = {path: path.read_bytes() for path in folder.rglob("*.*")}

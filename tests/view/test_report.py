@@ -15,7 +15,7 @@ from relay_sdr.experiment.adjustments import record_adjustment
 from relay_sdr.experiment.results import Series, read_results
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.view.report import document
-from tests.support.stored_run import STORED_RUNS
+from tests.support.stored import copy_of
 
 
 class Report(HTMLParser):
@@ -37,7 +37,7 @@ class Report(HTMLParser):
 
 @pytest.fixture
 def run(tmp_path):
-    return shutil.copytree(STORED_RUNS / "format-1", tmp_path / "run")
+    return copy_of("run-1", tmp_path / "run")
 
 
 @pytest.fixture

@@ -32,6 +32,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     format: int
     version: str
+    """Of the program that began the sweep. Each point names the one that measured it."""
     engine: Engine
     axes: dict[str, list[Any]]
     """The last one changes fastest."""
@@ -64,7 +65,6 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     def _described(self) -> dict[str, Any]:
         return {
-            "relay-sdr's version": self.version,
             "the engine": self.engine,
             "the list of varied settings": list(self.axes),
             **flatten(self.settings),

@@ -34,6 +34,8 @@ class Outcome(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     figures: dict[str, int | float | None] = {}
     notices: tuple[str, ...] = ()
     error: str | None = None
+    version: str | None = None
+    """Of the program that measured the figures."""
 
 
 def measure(job: Job) -> Outcome:
@@ -94,4 +96,5 @@ def _outcome(
     figures: dict[str, float | None] = {"rounds": len(columns["n_xor"])}
     for name, (value, low, high) in (estimate_rounds(columns) | {"mismatch": mismatch}).items():
         figures |= {name: value, f"{name}_low": low, f"{name}_high": high}
-    return Outcome(point, figures | more, tuple(dict.fromkeys(notices))[:_MAX_NOTICES])
+    distinct = tuple(dict.fromkeys(notices))[:_MAX_NOTICES]
+    return Outcome(point, figures | more, distinct, version=__version__)

@@ -62,6 +62,8 @@ def run_sweep(
             observe(
                 done := plan.size - len(jobs), damage if journal.damaged_lines and jobs else None
             )
+            if jobs and (older := _other_versions(plan, journal.outcomes)):
+                observe(done, f"relay-sdr {older} measured some points: see the version column")
             try:
                 with closing(measure(jobs, stop=stop or threading.Event())) as outcomes:
                     for outcome in outcomes:
@@ -98,6 +100,11 @@ def _missing_jobs(plan: Plan, outcomes: dict[int, Outcome]) -> list[Job]:
     ]
 
 
+def _other_versions(plan: Plan, outcomes: dict[int, Outcome]) -> str:
+    versions = {outcome.version or plan.version for outcome in outcomes.values()}
+    return f"{' and '.join(sorted(versions - {plan.version})):.100}"
+
+
 def _settings_or_fault(plan: Plan, point: int) -> Settings | str:
     try:
         return plan.settings_at(point)
@@ -124,6 +131,7 @@ def _rows(plan: Plan, outcomes: dict[int, Outcome]) -> list[dict[str, Any]]:
                 "point": point,
                 **plan.coordinates(point),
                 "engine": plan.engine,
+                "version": outcome.version,
                 "status": status,
                 **{name: outcome.figures.get(name) for name in names},
                 "note": outcome.error or "; ".join(outcome.notices) or None,

@@ -1,21 +1,43 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from relay_sdr import api
-from tests.support.surface import LISTED, surface
+from tests.support.surface import LISTED, covers, surface
 
 ROOT = LISTED.parents[1]
 
 
 def test_every_listed_name_still_exists():
-    """A function may gain parameters at its end."""
-    present = [line.rstrip(")") for line in surface()]
     for line in LISTED.read_text().splitlines():
-        grown = f"{line.rstrip(')')}, " if line.endswith(")") else "\n"
-        assert any(now == line.rstrip(")") or now.startswith(grown) for now in present), line
+        assert any(covers(now, line) for now in surface()), line
+
+
+@pytest.mark.parametrize(
+    ("present", "listed", "is_kept"),
+    [
+        ("f(a, b)", "f(a)", True),
+        ("f(a)", "f()", True),
+        ("f(ab)", "f(a)", False),
+        ("f(b, a)", "f(a, b)", False),
+        ("json run: b c a", "json run: a b", True),
+        ("json run: a", "json run: a b", False),
+        ("command run --seeds", "command run --seed", False),
+    ],
+)
+def test_the_surface_may_only_grow(present, listed, is_kept):
+    assert covers(present, listed) == is_kept
+
+
+def test_a_program_of_the_first_release_makes_keys(tmp_path):
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("wired_by_hand.py"), tmp_path], check=True
+    )
+    with api.KeyStore(tmp_path / "a") as at_a, api.KeyStore(tmp_path / "b") as at_b:
+        assert list(at_a) == list(at_b) != []
 
 
 def test_every_public_name_is_listed():

@@ -1,0 +1,122 @@
+"""The files that later releases must open, in tests/data/stored.
+
+`python -m tests.support.stored` writes those of the current formats that are missing. A released
+format's files are never made again.
+"""
+
+import contextlib
+import itertools
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+from relay_sdr.experiment.adjustments import record_adjustment
+from relay_sdr.experiment.sweep import plan
+from relay_sdr.keying.amplification import Key
+from relay_sdr.node import database
+from relay_sdr.node.keys import KeyStore
+from relay_sdr.node.store import NodeStore, stored_state
+from relay_sdr.radio.recording import format as recording
+from relay_sdr.settings import load_settings
+from relay_sdr.theory import table_file
+from tests.support.processes import keys, relay_sdr
+
+STORED = Path(__file__).parents[1] / "data/stored"
+
+# The shortest frames there can be, since samples are bulky.
+_TINY_FRAMES = [
+    "-sprotocol.blocks=16",
+    "-sprotocol.rounds_ahead=3",
+    "-sframe.block_seconds=168e-6",
+    "-sframe.padding_seconds=0",
+    "-sframe.probe_samples=32",
+    "-sframe.margin_samples=8",
+]
+
+
+def copy_of(name, target):
+    return shutil.copytree(STORED / name, target)
+
+
+def _command(*arguments, cwd):
+    result = relay_sdr(*arguments, cwd=cwd)
+    assert result.returncode == 0, result.stderr
+
+
+def _run_with_every_kind_of_row(parent):
+    folder = parent / "run"
+    for rounds in itertools.islice(itertools.count(40), 20):
+        options = [f"--rounds={rounds}", "--seed=1", "--set=security.pool_bits=2048"]
+        _command("run", *options, "--out=run", cwd=parent)
+        state = stored_state(folder / "b")
+        if state.shares and state.pads["b"] and len(keys(folder / "b")) > 1:
+            return folder
+        shutil.rmtree(folder)
+    raise AssertionError("no run left keys, shares and pads")
+
+
+def _add_unconfirmed_pool(folder):
+    """As when A is killed before B has seen the tag."""
+    reasons = load_settings(folder / "config.toml").reasons_not_secret()
+    state = stored_state(folder / "a")
+    state.unconfirmed[1] = [Key("0" * 32, bytes(range(32)))]
+    with contextlib.closing(NodeStore(folder / "a", "a", reasons)) as store:
+        store.save(state.commit())
+
+
+def _run(parent):
+    folder = _run_with_every_kind_of_row(parent)
+    _add_unconfirmed_pool(folder)
+    expected = {"keys": keys(folder / "b")}
+    with KeyStore(folder / "a") as store:
+        expected["taken_at_a"] = store.take(allow_not_secret=True).id
+    (folder / "expected.json").write_text(json.dumps(expected, indent=2) + "\n")
+    return folder
+
+
+def _recording(parent):
+    """One link's. It also has the controls' journal, which would keep a theory from `run`."""
+    options = ["--rounds=3", "--seed=1", "--snr=30", "--record", "--out=run", *_TINY_FRAMES]
+    _command("run", *options, cwd=parent)
+    record_adjustment(folder := parent / "run", 2, "channel.snr_db", 30.0)
+    shutil.rmtree(folder / "b")
+    for store in folder.glob("*/state.sqlite"):
+        store.unlink()
+    return folder
+
+
+def _sweep(parent):
+    """Cut off before its last point."""
+    options = ["--los=0.2,0.6", "--seed=1", "--rounds=500", "--engine=formula", "--workers=1"]
+    _command("sweep", *options, "--out=sweep", cwd=parent)
+    journal = parent / "sweep/points.jsonl"
+    journal.write_text(journal.read_text().splitlines(keepends=True)[0])
+    return journal.parent
+
+
+def _table(parent):
+    (folder := parent / "table").mkdir()
+    _command("table", "--optimal", "--los=0,0.5", "--snr=10,20", "--out=table.csv", cwd=folder)
+    return folder
+
+
+MAKERS = {
+    f"run-{database.FORMAT_VERSION}": _run,
+    f"recording-{recording.FORMAT_VERSION}": _recording,
+    f"sweep-{plan.FORMAT_VERSION}": _sweep,
+    f"table-{table_file.FORMAT_VERSION}": _table,
+}
+
+
+def main():
+    unwanted = shutil.ignore_patterns("*-journal", "*.log", "*.png", "*.pdf")
+    for name, make in MAKERS.items():
+        if not (target := STORED / name).exists():
+            with tempfile.TemporaryDirectory() as parent:
+                shutil.copytree(make(Path(parent)), target, ignore=unwanted)
+            print(f"Wrote {target}")
+
+
+if __name__ == "__main__":
+    main()
