@@ -1,5 +1,6 @@
 """SIGKILL for random nodes at random moments, in a lab of real processes."""
 
+import dataclasses
 import random
 import statistics
 import tempfile
@@ -19,9 +20,11 @@ _SHARE_WHILE_RECOVERING = 0.25
 _PLANTED_KILLS = 20
 
 
-def measure(kills: int = 100, *assignments: str) -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield from _honest(Path(folder), kills, assignments)
+def measure(kills: int = 100) -> Iterator[Figure]:
+    for quantizer in ("two-level", "multi-level"):
+        with tempfile.TemporaryDirectory() as folder:
+            for figure in _honest(Path(folder), kills, f"protocol.quantizer={quantizer}"):
+                yield dataclasses.replace(figure, name=f"{quantizer}: {figure.name}")
     with tempfile.TemporaryDirectory() as folder:
         yield Figure("reused pad bits found with a planted fault", _planted(Path(folder)), least=1)
 
@@ -31,7 +34,7 @@ def _lab(folder: Path, kind: str, *assignments: str) -> Lab:
     return Lab(folder / "lab", _ENDLESS, *assignments, module=module)
 
 
-def _honest(folder: Path, kills: int, assignments: tuple[str, ...]) -> Iterator[Figure]:
+def _honest(folder: Path, kills: int, *assignments: str) -> Iterator[Figure]:
     dice, seconds = random.Random(1), []
     seen: dict[str, dict[str, bytes]] = {end: {} for end in ENDS}
     with _lab(folder, "honest", *assignments) as lab:
@@ -62,7 +65,7 @@ def _honest(folder: Path, kills: int, assignments: tuple[str, ...]) -> Iterator[
     yield Figure("of them, from the buffer", pads.borrowed_bits, least=1)
     yield Figure("reused pad bits", pads.reused_bits, most=0)
     yield Figure("pads of unknown origin", pads.untraced_pads, most=0)
-    yield Figure("spent pad bits in the store after a restart", pads.unerased_bits, most=0)
+    yield Figure("spent pad bits still stored after a restart", pads.unerased_bits, most=0)
     yield Figure("seconds from a restart to a new key, median", statistics.median(seconds))
     yield Figure("seconds from a restart to a new key, longest", max(seconds), most=5)
 

@@ -1,4 +1,4 @@
-"""The three state machines in memory, under 10,000 schedules of faults."""
+"""The three state machines in memory, under 10,000 schedules of faults and 1,000 multi-level."""
 
 import functools
 from collections import Counter
@@ -14,6 +14,9 @@ from tests.support.schedules import random_schedule, restart_at
 _RESTARTED_ROUNDS = 20
 _FAULTS = ("lose", "duplicate", "reorder", "replay", "delay", "crash")
 
+_MULTI_LEVEL = {"protocol.quantizer": "multi-level", "protocol.blocks": 100}
+_SMALL_POOL_SAMPLES = 1000  # A full pool would rarely fill between two faults.
+
 _Schedule = Callable[[int], Counter[str]]
 
 
@@ -27,6 +30,11 @@ def measure(seeds: range = range(10_000)) -> Iterator[Figure]:
     for fault in _FAULTS:
         yield Figure(f"faults: {fault}", totals[fault], least=1)
 
+    totals = _in_parallel(_multi_level_schedule, few := seeds[::10])
+    yield Figure("multi-level schedules", len(few))
+    yield Figure("of them, those that broke a promise", totals["broken"], most=0)
+    yield Figure("of them, those that gave keys", totals["keyed_runs"], least=len(few) / 4)
+
     restart = functools.partial(restart_at, rounds=_RESTARTED_ROUNDS)
     points = range(1, restart(0)["points"] + 1)
     yield Figure("steps of one run, each with a restart", len(points))
@@ -36,6 +44,12 @@ def measure(seeds: range = range(10_000)) -> Iterator[Figure]:
         plant_reuse(patches.setattr)
         caught = sum(_caught(seed) for seed in range(100))
     yield Figure("of 100 schedules with a planted pad reuse, caught", caught, least=1)
+
+
+def _multi_level_schedule(seed: int) -> Counter[str]:
+    with pytest.MonkeyPatch.context() as patches:
+        patches.setattr("relay_sdr.theory.multi_level.POOL_SAMPLES", _SMALL_POOL_SAMPLES)
+        return random_schedule(seed, _MULTI_LEVEL)
 
 
 def _in_parallel(schedule: _Schedule, numbers: Iterable[int]) -> Counter[str]:
