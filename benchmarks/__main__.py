@@ -2,9 +2,12 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
 import sys
 from pathlib import Path
+
+from relay_sdr.tuning import ONE_BLAS_THREAD
 
 _NOT_BENCHMARKS = ("__main__", "harness")
 
@@ -17,6 +20,7 @@ def main() -> int:
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
         parser.error(f"no benchmark {unknown.pop()!r}. Choose from: {', '.join(known)}")
+    os.environ.update(ONE_BLAS_THREAD)  # As the command does.
     missed = False
     for name in names:
         print(f"\n{name}", flush=True)

@@ -15,7 +15,7 @@ from gnuradio import channels, gr
 from benchmarks.harness import COMMAND, Figure, run
 from relay_sdr import blocks
 from relay_sdr.blocks import tags
-from relay_sdr.blocks.base import Tap
+from relay_sdr.blocks.base import link
 from relay_sdr.blocks.pdus import to_pdu
 from relay_sdr.protocol.signals import Timing
 from relay_sdr.radio.recording import format as stored
@@ -85,13 +85,13 @@ def _samples_per_cpu_second(folder: Path) -> float:
     estimator = blocks.ChannelEstimator(role, settings, Timing(0, 0, np.inf))
     calibrator, quantizer = blocks.Calibrator(role, settings), blocks.Quantizer(role, settings)
     decoder, results = blocks.BroadcastDecoder(settings), []
-    taps, flowgraph = [Tap(results.append), Tap(results.append)], gr.top_block()
+    flowgraph = gr.top_block()
     flowgraph.connect(source, estimator)
-    flowgraph.msg_connect(estimator, "estimates", calibrator, "estimates")
-    flowgraph.msg_connect(calibrator, "out", quantizer, "estimates")
-    flowgraph.msg_connect(estimator, "broadcast", decoder, "broadcast")
-    flowgraph.msg_connect(quantizer, "decisions", taps[0], "in")
-    flowgraph.msg_connect(decoder, "decoded", taps[1], "in")
+    link(flowgraph, estimator, "estimates", calibrator, "estimates")
+    link(flowgraph, calibrator, "out", quantizer, "estimates")
+    link(flowgraph, estimator, "broadcast", decoder, "broadcast")
+    quantizer.listen("decisions", results.append)
+    decoder.listen("decoded", results.append)
     expected = 0
     for entry in recording.journal():
         if isinstance(entry, stored.Frame):

@@ -123,8 +123,7 @@ class Calibrator(StageBlock):
         super().__init__(Screening(role, settings))
         self._clock = tags.SampleClock(settings.radio.sample_rate)
 
-    @supervised
-    def handle_pdu(self, pdu: Any) -> None:
+    def receive_pdu(self, pdu: Any) -> None:
         for item in faults_in(pdu, self._clock) if is_async_message(pdu) else [from_pdu(pdu)]:
             self.receive(item)
 

@@ -4,12 +4,14 @@ import ctypes
 import functools
 import logging
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, TypeVar, cast
 
 import pmt
 from gnuradio import gr
 
+from relay_sdr.blocks.buffers import samples_in
 from relay_sdr.blocks.pdus import from_pdu, to_pdu
 from relay_sdr.errors import RelaySdrError
 from relay_sdr.protocol.machine import Stage
@@ -47,7 +49,10 @@ def supervised(method: Method) -> Method:
 
 
 class Block(gr.basic_block):
-    """Messages on the INPUTS reach `receive`. `publish` picks the port by the item's type."""
+    """Messages on the INPUTS reach `receive`. `publish` picks the port by the item's type.
+
+    Its streams, if it has any, are of complex64.
+    """
 
     INPUTS: ClassVar[tuple[str, ...]] = ()
     OUTPUTS: ClassVar[Mapping[Any, str]] = {}
@@ -57,7 +62,9 @@ class Block(gr.basic_block):
         self.failure: str | None = None
         super().__init__(name=self.title, in_sig=in_sig, out_sig=out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._post = self.message_port_pub  # Each lookup through the gateway is slow.
+        self._send_pdu = self.message_port_pub  # Each lookup through the gateway is slow.
+        self._listeners: dict[str, list[Callable[[Any], None]]] = {}
+        self._mailboxes: dict[Any, deque[object]] = {}
         self._ports = {name: pmt.intern(name) for name in self.OUTPUTS.values()}
         for port in self._ports.values():
             self.message_port_register_out(port)
@@ -65,8 +72,41 @@ class Block(gr.basic_block):
             self.message_port_register_in(pmt.intern(name))
             self.set_msg_handler(pmt.intern(name), self.handle_pdu)
 
+    def listen(self, port: str, listener: Callable[[Any], None]) -> None:
+        """`listener` gets that output's items in the sender's thread. It then gives no PDUs."""
+        self._listeners.setdefault(port, []).append(listener)
+
+    def mailbox(self, port: str) -> Callable[[object], None]:
+        """A function that queues an item at that input, with a token in place of its PDU.
+
+        Making and reading PDUs would take a tenth of a run's time.
+        """
+        token, waiting = pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL), deque[object]()
+        self._mailboxes[token] = waiting  # By identity: pybind11 keeps one wrapper for one object.
+        ring = functools.partial(self.to_basic_block()._post, pmt.intern(port), token)
+
+        def deliver(item: object) -> None:
+            waiting.append(item)
+            ring()
+
+        return deliver
+
     @supervised
     def handle_pdu(self, pdu: Any) -> None:
+        if waiting := self._mailboxes.get(pdu):
+            self.receive(waiting.popleft())
+        else:
+            self.receive_pdu(pdu)
+
+    def handle_general_work(
+        self, room: int, counts: list[int], inputs: list[object], outputs: list[object]
+    ) -> int:
+        """What the scheduler calls."""
+        return self.general_work(
+            [*map(samples_in, inputs, counts)], [samples_in(output, room) for output in outputs]
+        )
+
+    def receive_pdu(self, pdu: Any) -> None:
         self.receive(from_pdu(pdu))
 
     def receive(self, item: object) -> None:
@@ -74,7 +114,11 @@ class Block(gr.basic_block):
 
     def publish(self, items: Iterable[object]) -> None:
         for item in items:
-            self._post(self._ports[self.port_for(item)], to_pdu(item))
+            if listeners := self._listeners.get(port := self.port_for(item)):
+                for listener in listeners:
+                    listener(item)
+            else:
+                self._send_pdu(self._ports[port], to_pdu(item))
 
     def port_for(self, item: object) -> str:
         return next(name for kind, name in self.OUTPUTS.items() if isinstance(item, kind))
@@ -82,6 +126,12 @@ class Block(gr.basic_block):
     def wake_every(self, milliseconds: int) -> None:
         """How long the scheduler rests a source that produced nothing. Its default is 250 ms."""
         self.set_blkd_input_timer_value(milliseconds)
+
+
+def link(flowgraph: Any, source: Block, output: str, sink: Block, input_: str) -> None:
+    """As `msg_connect`, but items pass by reference. Every wire from that output must be one."""
+    flowgraph.msg_connect(source, output, sink, input_)
+    source.listen(output, sink.mailbox(input_))
 
 
 class StageBlock(Block):

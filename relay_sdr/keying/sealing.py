@@ -2,9 +2,9 @@
 
 import hashlib
 import os
+from typing import Any
 
 from cryptography.exceptions import InvalidTag
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 _NONCE_BYTES = 12
 
@@ -12,16 +12,23 @@ _NONCE_BYTES = 12
 def seal(key_id: str, material: bytes, plaintext: bytes) -> bytes:
     """The nonce, the ciphertext and the tag, which also covers the key's id."""
     nonce = os.urandom(_NONCE_BYTES)
-    return nonce + AESGCM(material).encrypt(nonce, plaintext, key_id.encode())
+    return nonce + _cipher(material).encrypt(nonce, plaintext, key_id.encode())
 
 
 def unseal(key_id: str, material: bytes, sealed: bytes) -> bytes | None:
     """None unless every bit of the key and of the message is right."""
     nonce, ciphertext = sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:]
     try:
-        return AESGCM(material).decrypt(nonce, ciphertext, key_id.encode())
+        return _cipher(material).decrypt(nonce, ciphertext, key_id.encode())
     except (InvalidTag, ValueError):
         return None
+
+
+def _cipher(material: bytes) -> Any:
+    # Slow to load, and only a demonstration needs it.
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+    return AESGCM(material)
 
 
 def fingerprint(material: bytes) -> str:

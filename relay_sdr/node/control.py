@@ -93,6 +93,9 @@ class ControlPlane(Block):
         """From outside the flowgraph: a message for a peer, or a wish for this node."""
         self.receive(item) if isinstance(item, Envelope) else self.publish([item])
 
+    def mailbox(self, port: str) -> Callable[[object], None]:
+        return self.receive  # It only queues, so any thread may call it.
+
     def receive(self, item: object) -> None:
         # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
         assert isinstance(item, Envelope | Report)

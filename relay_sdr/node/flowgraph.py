@@ -6,7 +6,7 @@ from typing import Any
 from gnuradio import gr
 
 from relay_sdr import blocks
-from relay_sdr.blocks.base import Tap
+from relay_sdr.blocks.base import link
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.supervision import supervise
@@ -38,32 +38,32 @@ class NodeFlowgraph(gr.top_block):
         modem: Any
         if role == "relay":
             machine, modem = blocks.RelayBuffer(settings, store), blocks.BroadcastEncoder(settings)
-            self.msg_connect(estimator, "time", machine, "time")
-            self.msg_connect(estimator, "frames", modem, "in")
-            self.msg_connect(modem, "out", prober, "frames")
+            link(self, estimator, "time", machine, "time")
+            link(self, estimator, "frames", modem, "in")
+            link(self, modem, "out", prober, "frames")
         else:
             machine, modem = (
                 blocks.KeyPool(role, settings, store),
                 blocks.BroadcastDecoder(settings),
             )
-            self.msg_connect(estimator, "frames", prober, "frames")
-            self.msg_connect(estimator, "broadcast", modem, "broadcast")
-            self.msg_connect(modem, "decoded", machine, "decoded")
+            link(self, estimator, "frames", prober, "frames")
+            link(self, estimator, "broadcast", modem, "broadcast")
+            link(self, modem, "decoded", machine, "decoded")
         self.connect(radio.source, estimator)
         self.connect(prober, radio.sink)
-        self.msg_connect(estimator, "estimates", calibrator, "estimates")
+        link(self, estimator, "estimates", calibrator, "estimates")
         self.msg_connect(radio.sink, "async_msgs", calibrator, "estimates")
-        self.msg_connect(calibrator, "out", quantizer, "estimates")
-        self.msg_connect(quantizer, "decisions", consensus, "decisions")
-        self.msg_connect(consensus, "keys", machine, "keys")
-        self.msg_connect(machine, "frames", estimator, "plan")
-        self.msg_connect(control, "consensus", consensus, "peer")
-        self.msg_connect(control, "protocol", machine, "peer")
-        self.msg_connect(control, "calibration", calibrator, "peer")
-        self.msg_connect(control, "clock", machine, "peer")
-        self.msg_connect(control, "clock", estimator, "plan")
+        link(self, calibrator, "out", quantizer, "estimates")
+        link(self, quantizer, "decisions", consensus, "decisions")
+        link(self, consensus, "keys", machine, "keys")
+        link(self, machine, "frames", estimator, "plan")
+        link(self, control, "consensus", consensus, "peer")
+        link(self, control, "protocol", machine, "peer")
+        link(self, control, "calibration", calibrator, "peer")
+        link(self, control, "clock", machine, "peer")
+        link(self, control, "clock", estimator, "plan")
         for block in (estimator, calibrator, quantizer, consensus, machine):
-            self.msg_connect(block, "control", control, "control")
+            link(self, block, "control", control, "control")
         # GNU Radio does not keep Python blocks alive, so this must.
         self.stages: dict[str, Any] = {
             "source": radio.source,
@@ -80,8 +80,7 @@ class NodeFlowgraph(gr.top_block):
 
     def tap(self, stage: str, port: str, observe: Callable[[Any], None]) -> None:
         """For measurements that need a node's secrets, such as the true mismatch."""
-        self.stages[f"tap {len(self.stages)}"] = tap = Tap(observe)
-        self.msg_connect(self.stages[stage], port, tap, "in")
+        self.stages[stage].listen(port, observe)
 
     def record(self, take: Callable[[object], None]) -> None:
         """Shows a recorder the samples, all that decides their use, and the bits that result."""

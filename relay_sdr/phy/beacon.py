@@ -5,14 +5,16 @@ opposite directions, so together they give both. The relay adds the frame's numb
 shifts of two more chirps.
 """
 
+import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from relay_sdr.arrays import Complexes, Reals
+from relay_sdr.phy.bursts import windows
 from relay_sdr.phy.frame import (
     BEACON_CHIRPS,
     CHIRP_SAMPLES,
@@ -28,7 +30,8 @@ FRAME_NUMBERS = _DIGIT_VALUES**2
 
 _BANDWIDTH = 0.5  # cycles per sample
 _SHIFT_SAMPLES = 10  # So it finds frequency errors up to 3.9% of the sample rate.
-_FFT_SIZE = 2048
+_SUMMED = 4
+_FFT_SIZE = 512
 _RISING = np.exp(
     1j * np.pi * _BANDWIDTH / CHIRP_SAMPLES * (np.arange(CHIRP_SAMPLES) - CHIRP_SAMPLES / 2) ** 2
 ).astype(np.complex64)
@@ -55,15 +58,14 @@ def beacon_burst(sender: Role, frame: int, layout: FrameLayout) -> Complexes:
 
 def find_beacon(samples: Complexes) -> Sighting | None:
     """The best candidate. Lost samples may be NaN."""
-    samples = np.nan_to_num(samples)
-    samples = samples - samples.mean()
     if (last := len(samples) - len(_PAIR)) < 2:
         return None
+    if not cmath.isfinite(mean := samples.mean()):
+        samples = np.where(np.isfinite(samples), samples, np.complex64(0))
+        mean = samples.mean()
+    samples = samples - mean
     spectrum = fft.fft(samples, fft.next_fast_len(len(samples)))
-    rising, falling = (
-        np.abs(fft.ifft(spectrum * fft.fft(chirp, len(spectrum)).conj()))
-        for chirp in (_RISING, _RISING.conj())
-    )
+    rising, falling = np.abs(fft.ifft(spectrum * _matched_filters(len(spectrum))))
     falling = ndimage.maximum_filter1d(falling, 4 * _SHIFT_SAMPLES + 1)[CHIRP_SAMPLES:]
     guess = int(np.minimum(rising[: last + 1], falling[: last + 1]).argmax())
     first = max(guess - _SHIFT_SAMPLES - 1, 0)
@@ -85,19 +87,27 @@ def read_frame_number(samples: Complexes, sighting: Sighting) -> int | None:
     return int(high * _DIGIT_VALUES + low)
 
 
+@lru_cache(maxsize=4)
+def _matched_filters(size: int) -> Complexes:
+    """The spectra of the rising chirp's and of the falling one's."""
+    return fft.fft(_PAIR.reshape(2, -1), size).conj()
+
+
 def _refined(samples: Complexes, first: int) -> Sighting | None:
     """The peak over time and frequency together."""
-    windows = sliding_window_view(samples, len(_PAIR))
-    surface = np.abs(fft.fft(windows * _PAIR.conj(), _FFT_SIZE))
+    rows = windows(samples, len(_PAIR))
+    # What is left without the chirps is a slow tone, so sums of neighbours lose little of it.
+    tones = rows * _PAIR.conj()
+    surface = np.abs(fft.fft(sum(tones[:, part::_SUMMED] for part in range(_SUMMED)), _FFT_SIZE))
     lag, column = divmod(int(surface.argmax()), _FFT_SIZE)
-    energy = float(np.vdot(windows[lag], windows[lag]).real)
-    if not 0 < lag < len(windows) - 1 or not 0 < energy < math.inf:
+    energy = float(np.vdot(rows[lag], rows[lag]).real)
+    if not 0 < lag < len(rows) - 1 or not 0 < energy < math.inf:
         return None
     across_frequency = surface[lag].take([column - 1, column, column + 1], mode="wrap")
     frequency = (column + _peak_offset(across_frequency)) / _FFT_SIZE
     return Sighting(
         first + lag + _peak_offset(surface[lag - 1 : lag + 2, column]),
-        (frequency + 0.5) % 1 - 0.5,
+        ((frequency + 0.5) % 1 - 0.5) / _SUMMED,
         float(surface[lag, column]) ** 2 / (energy * len(_PAIR)),
     )
 

@@ -79,6 +79,8 @@ class PoolLeader:
 
     def offer(self, finishing: bool) -> Outputs:
         """Open a pool if one is full, or if keys are wanted now and what there is can give them."""
+        if not (finishing or self.hurried) and self._state.shared_bits < self._security.pool_bits:
+            return
         while self._pool is None:
             shares, size = {}, 0
             for number, share in self._state.shares.items():

@@ -137,8 +137,7 @@ class EndMachine(Stage):
             yield session.channel.send(messages.Done())
 
     def _backlog_is_full(self) -> bool:
-        backlog = sum(len(share.bits) for share in self._state.shares.values())
-        return backlog > _MAX_BACKLOG_POOLS * self._settings.security.pool_bits
+        return self._state.shared_bits > _MAX_BACKLOG_POOLS * self._settings.security.pool_bits
 
     def _tick(self, seconds: float) -> Outputs:
         self._now, progress = seconds, self._state.progress

@@ -10,7 +10,6 @@ from collections.abc import Generator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import optimize
 
 from relay_sdr.arrays import Bits, Ints, Reals
 from relay_sdr.errors import PeerError
@@ -152,6 +151,7 @@ class Follower:
 
     def _shortfall(self) -> float:
         """The likeliest, now that the relay's labels are known."""
+        from scipy import optimize  # Slow to load, and two-level mode never needs it.
 
         def surprise(shortfall: float) -> float:
             correlation = self._claimed * np.sqrt(1 - shortfall)

@@ -1,6 +1,6 @@
 """The part of a node's state that outlives its process."""
 
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import ItemsView, Iterator, Mapping, MutableMapping, Sequence, ValuesView
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
@@ -78,6 +78,12 @@ class Table(MutableMapping[int, Value], Generic[Value]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def values(self) -> ValuesView[Value]:
+        return self._values.values()  # The inherited views call Python for each row.
+
+    def items(self) -> ItemsView[int, Value]:
+        return self._values.items()
+
     def popitem(self) -> tuple[int, Value]:
         """The newest row, as a dict gives it. The inherited method would give the oldest."""
         number, value = self._values.popitem()
@@ -104,6 +110,11 @@ class NodeState:
         """A's keys by pool, while it waits for B's verdict."""
         self.rounds = Table("rounds", RoundReport, rows)
         """The relay's latest. They fill the gap that a crash leaves in the run's results."""
+
+    @property
+    def shared_bits(self) -> int:
+        """Those that wait for a pool."""
+        return sum([len(share.bits) for share in self.shares.values()])
 
     def record(self, report: RoundReport) -> None:
         self.rounds[report.round] = report

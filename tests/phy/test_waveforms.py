@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import fft, stats
 
 from relay_sdr.errors import InputError
 from relay_sdr.phy.bursts import Bursts
@@ -10,7 +10,7 @@ from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.phy.modem import BroadcastModem
 from relay_sdr.phy.probes import Probe
 from relay_sdr.radio.simulated.air import Air
-from relay_sdr.radio.simulated.noise import complex_noise
+from relay_sdr.radio.simulated.noise import complex_noise, tabled_noise
 from relay_sdr.settings import load_settings
 
 BETA = 0.6
@@ -82,12 +82,22 @@ def test_a_broadcast_survives_an_unknown_gain_and_does_not_clip(rng, bits):
     assert modem.demodulate(complex_noise(rng, len(body), 1), 1, bits) is None
 
 
-def test_noise_is_white_circular_and_normal(rng):
-    noise = complex_noise(rng, 300_001, 8.0)
+@pytest.mark.parametrize("draw", [complex_noise, tabled_noise])
+def test_noise_is_white_circular_and_normal(rng, draw):
+    noise = draw(rng, 300_001, 8.0)
     for part in (noise.real, noise.imag):
         assert stats.kstest(part, stats.norm(scale=2).cdf).pvalue > 0.01
     assert abs(np.mean(noise**2)) < 0.06
     assert abs(np.mean(noise[1:] * noise[:-1].conj())) < 0.06
+
+
+def test_tabled_noise_has_normal_tails_after_the_shortest_filter(rng):
+    powers = np.concatenate(
+        [np.abs(fft.fft(tabled_noise(rng, 1 << 22, 1.0).reshape(-1, 32))) ** 2 for _ in range(2)]
+    )
+    for limit in (4, 8, 12):  # times the mean, which an exponential exceeds with e^-limit
+        expected = powers.size * np.exp(-limit)
+        assert abs(np.count_nonzero(powers > 32 * limit) - expected) < 4 * expected**0.5
 
 
 def test_a_block_too_short_for_its_bursts_names_the_remedy():

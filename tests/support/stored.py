@@ -7,6 +7,7 @@ format's files are never made again.
 import contextlib
 import itertools
 import json
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -83,6 +84,8 @@ def _recording(parent):
     shutil.rmtree(folder / "b")
     for store in folder.glob("*/state.sqlite"):
         store.unlink()
+    for metadata in folder.glob("*/*.sigmf-meta"):
+        metadata.write_text(re.sub(r'ipc://[^"]*/', "ipc://", metadata.read_text()))
     return folder
 
 

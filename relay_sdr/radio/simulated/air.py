@@ -14,7 +14,7 @@ from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.radio.simulated.eavesdropper import Wiretap
 from relay_sdr.radio.simulated.frontend import Frontend
-from relay_sdr.radio.simulated.noise import complex_noise
+from relay_sdr.radio.simulated.noise import tabled_noise
 from relay_sdr.radio.simulated.propagation import fade, propagate
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS, ROLES, End, Role
@@ -158,7 +158,7 @@ class Air:
         self, listener: Role, arrivals: list[Bursts], own_bursts: list[Bursts], noise: float
     ) -> list[tuple[int, Complexes]]:
         first, end = self.span(listener)
-        stream = complex_noise(self._noise[listener], end - first, noise)
+        stream = tabled_noise(self._noise[listener], end - first, noise)
         for starts, samples in arrivals:
             offsets, length = np.maximum(starts - first, 0), samples.shape[1]
             whole = offsets + length <= len(stream)

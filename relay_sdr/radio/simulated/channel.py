@@ -51,7 +51,7 @@ class SimulatedChannel(Block):
         self._real_time = settings.air.real_time
         self._step_seconds = self.air.step_samples / settings.radio.sample_rate
         self._step_due = 0.0
-        self._listeners: dict[Role, bytes] = {}
+        self._identities: dict[Role, bytes] = {}
         self._boots: dict[Role, bytes] = {}
         self._known_until = dict.fromkeys(ROLES, 0)
 
@@ -83,7 +83,7 @@ class SimulatedChannel(Block):
         if self._paced or (self._real_time and until_due):
             return until_due
         ready = all(
-            role in self._listeners and self._known_until[role] >= self.air.span(role)[1]
+            role in self._identities and self._known_until[role] >= self.air.span(role)[1]
             for role in ROLES
         )
         return 0 if ready else POLL_MILLISECONDS
@@ -103,11 +103,11 @@ class SimulatedChannel(Block):
             if role in self._boots:
                 self.air.restart(role)
             self._boots[role], self._known_until[role] = boot, now
-            self._listeners.pop(role, None)
+            self._identities.pop(role, None)
         if sent:
             self._queue(role, now, *sent)
         else:
-            self._listeners[role] = identity
+            self._identities[role] = identity
             # Time stands still until this radio transmits, and to do that it must know the time.
             self._tell(role, wire.SAMPLES, now - 1, bytes(8))
 
@@ -124,6 +124,6 @@ class SimulatedChannel(Block):
         self._known_until[role] = max(self._known_until[role], quiet_until)
 
     def _tell(self, role: Role, kind: bytes, sample: int, *data: bytes | memoryview) -> None:
-        if role in self._listeners:
-            message = [self._listeners[role], kind, wire.pack_time(sample), *data]
+        if role in self._identities:
+            message = [self._identities[role], kind, wire.pack_time(sample), *data]
             self._socket.send_multipart(message, copy=False)

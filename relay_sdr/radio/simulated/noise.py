@@ -1,10 +1,14 @@
-"""Receiver noise, which takes most of the simulated air's time."""
+"""Receiver noise, drawn fast."""
+
+import math
+from functools import cache, lru_cache
 
 import numpy as np
 
 from relay_sdr.arrays import Complexes
 
 _CHUNK_SAMPLES = 1 << 14  # Small enough for the work to stay in the processor's cache.
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def complex_noise(generator: np.random.Generator, count: int, variance: float) -> Complexes:
@@ -30,3 +34,31 @@ def complex_noise(generator: np.random.Generator, count: int, variance: float) -
         np.multiply(radius, np.cos(angle, out=cosines), out=cosines)
         np.multiply(radius, np.sin(angle, out=sines), out=sines)
     return noise
+
+
+def tabled_noise(generator: np.random.Generator, count: int, variance: float) -> Complexes:
+    """Independent draws from 65,536 normal values, as GNU Radio's `channel_model` draws from 8,192.
+
+    That is three times as fast again. One sample's power ends at 10 times the mean, but a
+    receiver's filters sum 32 samples or more, which brings back the tails.
+    """
+    noise, table = np.empty(count, np.complex64), _table(variance)
+    for first in range(0, count, _CHUNK_SAMPLES):
+        part = noise[first : first + _CHUNK_SAMPLES]
+        places = generator.bit_generator.random_raw(-(-len(part) // 4)).view(np.uint16)
+        table.take(places[: len(part)], out=part, mode="wrap")  # The default mode would copy.
+    return noise
+
+
+@lru_cache(maxsize=1)
+def _table(variance: float) -> Complexes:
+    return _unit_table() * np.float32(math.sqrt(variance))
+
+
+@cache
+def _unit_table() -> Complexes:
+    """Quantiles of the power on a spiral, in four turned copies, so its moments are circular."""
+    steps = np.arange(1 << 14)
+    powers = -np.log((steps + 0.5) / len(steps))
+    spiral = np.sqrt(powers / powers.mean()) * np.exp(0.5j * np.pi * _GOLDEN_RATIO * steps)
+    return np.outer([1, 1j, -1, -1j], spiral).astype(np.complex64).ravel()
