@@ -61,6 +61,7 @@ class ControlPlane(Block):
         self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
         self._doorbell = os.eventfd(0)
         self._is_open = True
+        self._closing = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control plane", daemon=True)
 
@@ -76,8 +77,9 @@ class ControlPlane(Block):
 
     def close(self) -> None:
         """Stopping does this too."""
-        if self._is_open:
-            self._is_open = False
+        with self._closing:
+            was_open, self._is_open = self._is_open, False
+        if was_open:
             self._transport.close()
             os.close(self._doorbell)
 
@@ -99,8 +101,11 @@ class ControlPlane(Block):
     def receive(self, item: object) -> None:
         # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
         assert isinstance(item, Envelope | Report)
-        self._outbox.put(item)
-        os.eventfd_write(self._doorbell, 1)
+        # Blocks stop in any order, and a closed descriptor's number may be another file's by now.
+        with self._closing:
+            if self._is_open:
+                self._outbox.put(item)
+                os.eventfd_write(self._doorbell, 1)
 
     def port_for(self, item: object) -> str:
         if isinstance(item, Envelope) and isinstance(item.body, ConsensusMessage | Pilots):

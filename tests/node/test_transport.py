@@ -136,3 +136,15 @@ def test_a_message_beyond_a_full_queue_is_dropped_and_counted(address, open_as):
     finally:
         control.stop()
     assert reports[0] == Counted("dropped: message beyond a full queue")
+
+
+def test_a_block_that_outlasts_the_control_plane_writes_to_nobodys_file(address, tmp_path):
+    settings = with_overrides(Settings(), {"control.address": address})
+    control = ControlPlane("relay", settings, print, LAB["relay"])
+    control.start()
+    control.stop()
+    with contextlib.ExitStack() as files:  # They take over the descriptors that it gave up.
+        for number in range(50):
+            files.enter_context((tmp_path / f"{number}.victim").open("wb"))
+        control.mailbox("control")(Counted("late"))
+    assert {path.read_bytes() for path in tmp_path.glob("*.victim")} == {b""}
