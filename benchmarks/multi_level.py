@@ -25,6 +25,7 @@ def targets(rounds: int) -> Iterator[Figure]:
             f"{point}: secret bits per round", result.secret_bits_per_round, least, ceiling
         )
         yield Figure(f"{point}: pairwise mismatch", result.summary["mismatch"], most=0)
+        yield Figure(f"{point}: keys that differ", result.differing_keys, most=0)
         for name in ("mean_beta", "mean_n_xor", "outage_rate"):
             yield Figure(f"{point}: {name}", result.summary[name])
         yield Figure(f"{point}: times real time", result.summary["air_seconds"] / result.seconds)
@@ -35,8 +36,9 @@ def against_two_level(rounds: int) -> Iterator[Figure]:
         point = {"channel__snr_db": snr_db, "protocol__beta": "auto"}
         two_level = run(rounds=rounds, **point).secret_bits_per_round
         yield Figure(f"{snr_db} dB: two-level, secret bits per round", two_level)
-        multi_level = _run(rounds, **point).secret_bits_per_round
-        yield Figure(f"{snr_db} dB: multi-level", multi_level, least=two_level)
+        result = _run(rounds, **point)
+        yield Figure(f"{snr_db} dB: multi-level", result.secret_bits_per_round, least=two_level)
+        yield Figure(f"{snr_db} dB: its keys that differ", result.differing_keys, most=0)
 
 
 def secrecy(rounds: int) -> Iterator[Figure]:

@@ -31,7 +31,7 @@ def measure(rounds: int = 2000, stock_seconds: float = 10) -> Iterator[Figure]:
     """The testbed's time runs from the command's start to its exit. The chain's has no set-up."""
     for quantizer, least in (("two-level", 3), ("multi-level", 1)):
         before = _stock_speed(stock_seconds)
-        result = run(rounds=rounds, protocol__quantizer=quantizer)
+        result = run(rounds=rounds, protocol__quantizer=quantizer, protocol__beta="auto")
         baseline = statistics.mean([before, _stock_speed(stock_seconds)])
         speed = result.summary["air_seconds"] / result.seconds
         yield Figure("stock channel chain, times real time", baseline)
