@@ -71,6 +71,8 @@ def run(scenario: str = "reference", rounds: int = 2000, seed: int = 1, **settin
         with Path(folder, "rounds.csv").open() as file:
             rows = list(csv.DictReader(file))
         summary = json.loads(Path(folder, "summary.json").read_text())
+        if "relay: resynchronisations" in summary["faults"]:
+            print(f"  The next figures are from a disturbed run: {summary['faults']}", flush=True)
         differing = {key_id for key_id, _ in _keys(folder, "a") ^ _keys(folder, "b")}
         return Run(summary, rows, seconds, peaks, len(differing))
 

@@ -15,6 +15,7 @@ from relay_sdr.blocks.buffers import samples_in
 from relay_sdr.blocks.pdus import from_pdu, to_pdu
 from relay_sdr.errors import RelaySdrError
 from relay_sdr.protocol.machine import Stage
+from relay_sdr.protocol.messages import Envelope
 
 WORK_DONE = -1
 
@@ -142,8 +143,10 @@ class StageBlock(Block):
         self.stage = stage
         self.witness: Callable[[object], None] | None = None
         """Sees each event before the stage does, and so in the same order."""
+        self.peer_messages_taken = 0
 
     def receive(self, item: object) -> None:
+        self.peer_messages_taken += isinstance(item, Envelope)
         if self.witness:
             self.witness(item)
         self.publish(self.stage.handle(item))

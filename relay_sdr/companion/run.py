@@ -12,7 +12,7 @@ from types import SimpleNamespace
 from typing import Any, Literal
 
 from relay_sdr.blocks import Consensus
-from relay_sdr.blocks.base import Tap
+from relay_sdr.blocks.base import StageBlock, Tap
 from relay_sdr.companion.parts import NodeParts
 from relay_sdr.companion.readout import Readout
 from relay_sdr.companion.results import SimulationResults
@@ -140,8 +140,9 @@ class Run:
             self._opened.close()
             raise
         for role, node in self._nodes.items():
-            edges = [edge for edge in self._wiring.edges if edge.source is node.control]
-            node.control.feeds(edge.sink for edge in edges if edge.sink_port == "peer")
+            for edge in self._wiring.edges:
+                if edge.source is node.control and isinstance(edge.sink, StageBlock):
+                    node.control.feeds(str(edge.source_port), edge.sink)
             if role == "relay":
                 self._sliders.relay = node.control
         if self.roles == ROLES:

@@ -4,13 +4,13 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
-import pmt
 import zmq
 
-from relay_sdr.blocks.base import Block, supervised
+from relay_sdr.blocks.base import Block, StageBlock, supervised
 from relay_sdr.errors import InputError, PeerError
 from relay_sdr.node.credentials import Credentials, load_credentials
 from relay_sdr.node.transport import MAX_QUEUED_MESSAGES, Transport
@@ -21,7 +21,6 @@ from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 _TICK_SECONDS = 0.125
-_PEER_PORT = pmt.intern("peer")
 
 
 class ControlPlane(Block):
@@ -54,8 +53,8 @@ class ControlPlane(Block):
         self._transport = Transport(role, control.address, credentials)
         self._on_report = on_report
         self.finished: Finished | None = None
-        self.backlog: Callable[[], int] = lambda: 0
-        """How many messages wait at the blocks that this one feeds. GNU Radio sets no limit."""
+        self._fed: dict[str, StageBlock] = {}
+        self._passed_on = Counter[str]()
         self.overhear: Callable[[Envelope], None] = lambda message: None
         """Sees each peer's message first, from this block's own thread."""
         self._outbox: queue.SimpleQueue[Envelope | Report] = queue.SimpleQueue()
@@ -83,10 +82,9 @@ class ControlPlane(Block):
             self._transport.close()
             os.close(self._doorbell)
 
-    def feeds(self, blocks: Iterable[Block]) -> None:
-        """Counts what waits at these blocks' `peer` ports as the backlog."""
-        counters = [block.nmsgs for block in blocks]
-        self.backlog = lambda: max((waiting(_PEER_PORT) for waiting in counters), default=0)
+    def feeds(self, output: str, block: StageBlock) -> None:
+        """Limits the peers' messages that may wait at that block. GNU Radio sets no limit."""
+        self._fed[output] = block
 
     def request_stop(self) -> None:
         self.publish([StopRequest()])
@@ -138,8 +136,12 @@ class ControlPlane(Block):
         self.overhear(message)
         if isinstance(message.body, Aside):
             return
-        if self.backlog() >= MAX_QUEUED_MESSAGES:
-            raise PeerError("message beyond a full queue")
+        output = self.port_for(message)
+        # GNU Radio's `nmsgs` reads a queue without its lock, and so may give any number.
+        if (block := self._fed.get(output)) is not None:
+            if self._passed_on[output] - block.peer_messages_taken >= MAX_QUEUED_MESSAGES:
+                raise PeerError("message beyond a full queue")
+            self._passed_on[output] += 1
         self.publish([message])
 
     def _empty_outbox(self) -> None:

@@ -57,9 +57,10 @@ class NodeFlowgraph(gr.top_block):
         link(self, quantizer, "decisions", consensus, "decisions")
         link(self, consensus, "keys", machine, "keys")
         link(self, machine, "frames", estimator, "plan")
-        link(self, control, "consensus", consensus, "peer")
-        link(self, control, "protocol", machine, "peer")
-        link(self, control, "calibration", calibrator, "peer")
+        fed = {"consensus": consensus, "protocol": machine, "calibration": calibrator}
+        for output, listener in fed.items():
+            link(self, control, output, listener, "peer")
+            control.feeds(output, listener)
         link(self, control, "clock", machine, "peer")
         link(self, control, "clock", estimator, "plan")
         for block in (estimator, calibrator, quantizer, consensus, machine):

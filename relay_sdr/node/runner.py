@@ -48,7 +48,6 @@ def run_node(
         radio = open_radio(role, settings, settings.air.address)
         flowgraph = NodeFlowgraph(role, settings, radio, control, teller.watching(store), decide)
         control.overhear = teller.overhear
-        control.feeds([flowgraph.stages[name] for name in ("machine", "consensus", "calibrator")])
         if prepare:
             prepare(flowgraph)
         with contextlib.ExitStack() as cleanup:

@@ -1,11 +1,13 @@
 """Who gets through the control plane's sockets. Every socket here is the test's own."""
 
 import contextlib
+from types import SimpleNamespace
 
 import msgspec
 import pytest
 import zmq
 
+from relay_sdr.blocks.base import StageBlock
 from relay_sdr.errors import InputError, PeerError
 from relay_sdr.node import transport
 from relay_sdr.node.control import ControlPlane
@@ -13,6 +15,7 @@ from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.transport import Transport
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted
+from relay_sdr.protocol.signals import Tick
 from relay_sdr.settings import Settings, with_overrides
 from tests.support.lab import free_port
 from tests.support.processes import wait_until
@@ -125,17 +128,29 @@ def test_a_node_that_was_cut_off_for_a_huge_message_comes_back(open_as):
     assert first_heard(a, relay, hello("relay", "a")) == hello("relay", "a")
 
 
-def test_a_message_beyond_a_full_queue_is_dropped_and_counted(address, open_as):
-    reports, settings = [], with_overrides(Settings(), {"control.address": address})
+def test_a_message_is_dropped_and_counted_only_while_its_queue_is_full(
+    address, open_as, monkeypatch
+):
+    monkeypatch.setattr("relay_sdr.node.control.MAX_QUEUED_MESSAGES", 3)
+    reports, waiting, settings = [], [], with_overrides(Settings(), {"control.address": address})
     control = ControlPlane("relay", settings, reports.append, LAB["relay"])
-    control.backlog = lambda: transport.MAX_QUEUED_MESSAGES
+    block = StageBlock(SimpleNamespace(handle=lambda item: []))
+    block.nmsgs = lambda port: 2**64 - 1  # GNU Radio's count, read during a change.
+    control.listen("protocol", waiting.append)
+    control.feeds("protocol", block)
     control.start()
     try:
         a = open_as("a", LAB["a"])
         wait_until(lambda: a.send(hello("a")) or reports)
+        assert (len(waiting), reports[0]) == (3, Counted("dropped: message beyond a full queue"))
+        block.receive(Tick(0.0))  # No peer's message, so it makes no room.
+        block.receive(waiting[0])
+        wait_until(lambda: a.send(hello("a")) or waiting[3:])
+        dropped = len(reports)
+        wait_until(lambda: a.send(hello("a")) or reports[dropped:])
     finally:
         control.stop()
-    assert reports[0] == Counted("dropped: message beyond a full queue")
+    assert len(waiting) == 4
 
 
 def test_a_block_that_outlasts_the_control_plane_writes_to_nobodys_file(address, tmp_path):
