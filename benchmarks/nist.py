@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.harness import Figure
-from relay_sdr.experiment.assessment import assess_file
+from relay_sdr.tools.assess.assessment import assess_file
 from tests.support.outside_data import FOLDER, P_VALUES_OF_E, nist_estimates
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Figure, run
-from relay_sdr.experiment.sweep import plan_sweep, run_sweep
 from relay_sdr.settings import load_settings
+from relay_sdr.tools.sweep import plan_sweep, run_sweep
 
 _GRID = {"channel.los": (0, 0.3, 0.6, 0.9), "channel.snr_db": (15, 20, 30)}
 _FIXED_BETAS = (0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.94, 0.97, 0.99)

@@ -57,7 +57,7 @@ def sweep(
     scheduler: str | None = None,
 ) -> dict[str, Any]:
     """As `relay-sdr sweep`, without the plots. The result's `points` are the table's rows."""
-    from relay_sdr.experiment.sweep import plan_sweep, run_sweep
+    from relay_sdr.tools.sweep import plan_sweep, run_sweep
 
     plan, folder = plan_sweep(settings, axes, engine), None if out is None else Path(out)
     return run_sweep(plan, folder, resume=resume, workers=workers, scheduler=scheduler)

@@ -13,12 +13,12 @@ from relay_sdr.blocks.base import Block, StageBlock, supervised
 from relay_sdr.blocks.faults import faults_in, is_async_message
 from relay_sdr.blocks.pdus import from_pdu
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.broadcast import Decoding, Encoding
+from relay_sdr.protocol.air.broadcast import Decoding, Encoding
+from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.reception import Reception
+from relay_sdr.protocol.air.transmission import Transmission
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.reception import Reception
 from relay_sdr.protocol.reports import Report
-from relay_sdr.protocol.screening import Screening
-from relay_sdr.protocol.transmission import Transmission
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 

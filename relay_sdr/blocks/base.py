@@ -14,8 +14,8 @@ from gnuradio import gr
 from relay_sdr.blocks.buffers import samples_in
 from relay_sdr.blocks.pdus import from_pdu, to_pdu
 from relay_sdr.errors import RelaySdrError
-from relay_sdr.protocol.machine import Stage
 from relay_sdr.protocol.messages import Envelope
+from relay_sdr.protocol.stage import Stage
 
 WORK_DONE = -1
 

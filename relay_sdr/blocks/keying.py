@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 
 from relay_sdr.blocks.base import StageBlock
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.end import EndMachine
-from relay_sdr.protocol.machine import Stage
+from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
+from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.quantization import Decide
-from relay_sdr.protocol.quantizers import agreeing_stage, quantizing_stage
-from relay_sdr.protocol.relay import RelayMachine
 from relay_sdr.protocol.reports import Report
-from relay_sdr.protocol.state import Commit, NodeState, Store
+from relay_sdr.protocol.rounds.end import EndMachine
+from relay_sdr.protocol.rounds.relay import RelayMachine
+from relay_sdr.protocol.rounds.state import Commit, NodeState, Store
+from relay_sdr.protocol.stage import Stage
 from relay_sdr.roles import End, Role
 from relay_sdr.settings import Settings
 

@@ -27,8 +27,8 @@ def assess(
     as_json: options.AsJson = False,
 ) -> None:
     """Test a file of bits (NIST SP 800-22) and estimate its min-entropy (SP 800-90B)."""
-    from relay_sdr.experiment.assessment import MAX_BITS, assess_file
-    from relay_sdr.view.assessment import print_assessment
+    from relay_sdr.tools.assess.assessment import MAX_BITS, assess_file
+    from relay_sdr.tools.assess.terminal import print_assessment
 
     result = assess_file(file, form, MAX_BITS if bits is None else bits)
     if as_json:

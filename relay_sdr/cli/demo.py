@@ -41,9 +41,9 @@ def demo(
     A simulated run is in demonstration mode, so its keys are marked as not secret. A lab is so
     only if all three nodes set run.demonstration.
     """
-    from relay_sdr.experiment.demo import Demonstration
+    from relay_sdr.tools.demo import Demonstration
+    from relay_sdr.tools.demo.page import PageServer
     from relay_sdr.view import terminal
-    from relay_sdr.view.live import PageServer
 
     changes = {"run.rounds": MAX_ROUNDS} | options.overrides_from(overrides, rounds=rounds)
     settings = load_settings(scenario, changes) if relay else _simulation(scenario, changes)

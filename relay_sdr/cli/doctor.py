@@ -33,8 +33,8 @@ def doctor(
     as_json: options.AsJson = False,
 ) -> None:
     """Check the software, the radios and the peers. Exit status 1 means a problem."""
-    from relay_sdr.experiment.doctor.examination import examine
-    from relay_sdr.view.doctor import print_finding, print_verdict
+    from relay_sdr.tools.doctor.examination import examine
+    from relay_sdr.tools.doctor.terminal import print_finding, print_verdict
 
     if config is None and (role or link or overrides):
         raise InputError("--role, --link and --set need a config. Give a node's TOML file.")

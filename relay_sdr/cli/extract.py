@@ -46,9 +46,9 @@ def extract(
     as_json: options.AsJson = False,
 ) -> None:
     """Make keys from measured traces, with the nodes' own keying chain."""
-    from relay_sdr.experiment.traces import extraction
-    from relay_sdr.experiment.traces.reading import Selection, read_trace
-    from relay_sdr.view.extraction import print_extraction
+    from relay_sdr.tools.extract import extraction
+    from relay_sdr.tools.extract.reading import Selection, read_trace
+    from relay_sdr.tools.extract.terminal import print_extraction
 
     if len(files) > 2:
         raise InputError(f"{len(files)} traces are too many. Give one, or two for a relay.")

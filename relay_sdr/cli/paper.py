@@ -26,9 +26,9 @@ def paper(
     as_json: options.AsJson = False,
 ) -> None:
     """Write the paper's table and figures, with measurements on top."""
-    from relay_sdr.view.paper import plan
-    from relay_sdr.view.paper.folder import write_paper
-    from relay_sdr.view.paper.text import summary_text
+    from relay_sdr.tools.paper import plan
+    from relay_sdr.tools.paper.folder import write_paper
+    from relay_sdr.tools.paper.text import summary_text
 
     summary = write_paper(out, plan.QUICK if quick else plan.FULL, model, seed)
     if as_json:

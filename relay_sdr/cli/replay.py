@@ -13,7 +13,7 @@ from relay_sdr.errors import InputError, RunError
 from relay_sdr.files import open_private
 
 if TYPE_CHECKING:
-    from relay_sdr.experiment.replay import OnBits
+    from relay_sdr.tools.replay.replay import OnBits
 
 
 def replay(
@@ -32,8 +32,8 @@ def replay(
 ) -> None:
     """Run a recording through the receivers again, and compare the pairwise bits."""
     from relay_sdr.experiment.custom_quantizer import load_quantizer
-    from relay_sdr.experiment.replay import Replay
-    from relay_sdr.view.replay import print_replay
+    from relay_sdr.tools.replay.replay import Replay
+    from relay_sdr.tools.replay.terminal import print_replay
 
     job = Replay(folder, options.overrides_from(overrides), load_quantizer(custom_quantizer))
     with _bits_file(out) if out else contextlib.nullcontext() as on_bits:

@@ -16,7 +16,7 @@ def report(
 ) -> None:
     """Write a run's settings, plots, ledger and faults as one HTML file, with no key in it."""
     from relay_sdr.experiment.results import read_results
-    from relay_sdr.view.report import write_report
+    from relay_sdr.tools.report import write_report
 
     results, path = read_results(folder), out or folder / "report.html"
     write_report(results, path)

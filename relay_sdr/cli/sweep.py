@@ -11,7 +11,7 @@ from relay_sdr.settings import load_settings, parse_overrides, with_overrides
 from relay_sdr.settings.catalogue import find_setting
 
 if TYPE_CHECKING:
-    from relay_sdr.experiment.sweep import Plan
+    from relay_sdr.tools.sweep import Plan
 
 _INTERRUPTED = 130
 
@@ -68,8 +68,8 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> None:
     """Run every combination of some settings, and write a CSV table and plots."""
-    from relay_sdr.experiment.sweep import parse_axes, run_sweep, stored_plan
-    from relay_sdr.view.sweep import print_sweep, sweep_progress
+    from relay_sdr.tools.sweep import parse_axes, run_sweep, stored_plan
+    from relay_sdr.tools.sweep.terminal import print_sweep, sweep_progress
 
     if out and resume and out != resume:
         raise InputError("a resumed sweep stays in its folder. Leave out --out.")
@@ -119,7 +119,7 @@ def _plan(
     stored: "Plan | None",
 ) -> "Plan":
     """What the command line leaves unsaid comes from the `stored` plan, if there is one."""
-    from relay_sdr.experiment.sweep import plan_sweep
+    from relay_sdr.tools.sweep import plan_sweep
 
     for key, value in held.items():
         listed = isinstance(value, str) and ("," in value or ":" in value)
@@ -140,7 +140,7 @@ def _plan(
 
 
 def _plot(summary: dict[str, Any]) -> list[str]:
-    from relay_sdr.view.sweep_plots import plot_sweep
+    from relay_sdr.tools.sweep.plots import plot_sweep
 
     try:
         return [str(path) for path in plot_sweep(summary)]

@@ -39,7 +39,7 @@ def theory(
 ) -> None:
     """Show what the theory predicts at one operating point."""
     from relay_sdr.theory.point import describe
-    from relay_sdr.view.paper.text import point_text
+    from relay_sdr.tools.paper.text import point_text
 
     given = options.overrides_from(overrides, snr=snr, los=los, beta=beta, scheme=scheme)
     settings = _load(scenario, given, mismatch=mismatch, objective=objective, max_outage=max_outage)
@@ -83,7 +83,7 @@ def table(
     """Print the lookup table of β over LOS share and SNR."""
     from relay_sdr.theory import table as tables
     from relay_sdr.theory.table_file import save_table
-    from relay_sdr.view.paper.text import grid_text, table_title
+    from relay_sdr.tools.paper.text import grid_text, table_title
 
     given = options.overrides_from(overrides, scheme=scheme)
     settings = _load(scenario, given, mismatch=mismatch, objective=objective, max_outage=max_outage)

@@ -24,9 +24,9 @@ from relay_sdr.experiment.launcher import socket_parent
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.supervision import supervise
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.quantization import Decide, check_quantizer
+from relay_sdr.protocol.link.two_level import Decide, check_quantizer
 from relay_sdr.protocol.reports import Notice
-from relay_sdr.protocol.steering import Steering
+from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.radio import check_radio, needs_simulated_air
 from relay_sdr.radio.simulated.channel import SimulatedChannel
 from relay_sdr.roles import NAMES, ROLES, Role

@@ -4,7 +4,7 @@ import runpy
 from pathlib import Path
 
 from relay_sdr.errors import InputError
-from relay_sdr.protocol.quantization import Decide
+from relay_sdr.protocol.link.two_level import Decide
 
 
 def load_quantizer(path: Path | None) -> Decide | None:

@@ -30,7 +30,7 @@ from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.quantization import check_quantizer
+from relay_sdr.protocol.link.two_level import check_quantizer
 from relay_sdr.protocol.reports import Report, RoundReport
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES, Role

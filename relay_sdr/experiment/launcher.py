@@ -21,9 +21,9 @@ from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.quantization import check_quantizer
+from relay_sdr.protocol.link.two_level import check_quantizer
 from relay_sdr.protocol.reports import RoundReport
-from relay_sdr.protocol.steering import Steering
+from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, load_settings, to_toml, with_overrides

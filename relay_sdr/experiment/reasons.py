@@ -1,8 +1,8 @@
 """Why a run gave no key."""
 
 from relay_sdr.experiment.tally import Tally
-from relay_sdr.keying.health import EXPLANATIONS, too_many_errors
-from relay_sdr.keying.ledger import KEY_BITS
+from relay_sdr.keying.entropy.ledger import KEY_BITS
+from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings

@@ -16,7 +16,7 @@ from relay_sdr.experiment import folder as run_folder
 from relay_sdr.experiment.adjustments import ADJUSTMENTS_NAME, Adjusted, read_adjustments
 from relay_sdr.experiment.summary import eve_figures, expected_figures
 from relay_sdr.experiment.tally import Tally
-from relay_sdr.keying.ledger import Ledger
+from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES

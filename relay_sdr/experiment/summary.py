@@ -10,11 +10,11 @@ from relay_sdr.errors import RunError
 from relay_sdr.experiment.adjustments import Adjusted, read_adjustments
 from relay_sdr.experiment.reasons import why_no_key
 from relay_sdr.experiment.tally import Tally, ratio
-from relay_sdr.keying.ledger import KEY_BITS
+from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.machine import rounds_in_flight
+from relay_sdr.protocol.stage import rounds_in_flight
 from relay_sdr.roles import ENDS, End, other_end
 from relay_sdr.settings import Settings
 from relay_sdr.theory.table import practical_model

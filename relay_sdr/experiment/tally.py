@@ -10,8 +10,8 @@ import numpy as np
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.eve import EveScore, Guessed
-from relay_sdr.keying.health import Ailment
-from relay_sdr.keying.ledger import Ledger
+from relay_sdr.keying.entropy.ledger import Ledger
+from relay_sdr.keying.source.health import Ailment
 from relay_sdr.protocol.reports import Counted, LinkPoolReport, PoolReport, RoundReport, Unhealthy
 from relay_sdr.protocol.signals import PairwiseKey
 from relay_sdr.roles import ENDS, End

@@ -18,7 +18,7 @@ from relay_sdr.node.credentials import Credentials
 from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Finished
-from relay_sdr.protocol.state import Progress
+from relay_sdr.protocol.rounds.state import Progress
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 

@@ -6,8 +6,8 @@ import msgspec
 
 from relay_sdr.arrays import Bits
 from relay_sdr.keying.bits import pack
+from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger
 from relay_sdr.keying.hashing import toeplitz_hash
-from relay_sdr.keying.ledger import KEY_BITS, Ledger
 
 
 class Key(msgspec.Struct, frozen=True):

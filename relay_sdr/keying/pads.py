@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from relay_sdr.arrays import Bits
-from relay_sdr.keying.exposure import FULLY_EXPOSED
+from relay_sdr.keying.entropy.exposure import FULLY_EXPOSED
 
 Span: TypeAlias = tuple[int, int, int]
 """Round, start and stop: which bits of which round's pairwise key. It discloses none of them."""

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from relay_sdr.arrays import Bits, Reals
-from relay_sdr.keying.exposure import exposure_of
-from relay_sdr.keying.features import Features
+from relay_sdr.keying.entropy.exposure import exposure_of
+from relay_sdr.keying.source.features import Features
 from relay_sdr.theory import consensus_probability, guard_band
 
 ERASED = 2

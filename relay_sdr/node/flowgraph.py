@@ -10,8 +10,8 @@ from relay_sdr.blocks.base import link
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.supervision import supervise
-from relay_sdr.protocol.quantization import Decide
-from relay_sdr.protocol.state import Store
+from relay_sdr.protocol.link.two_level import Decide
+from relay_sdr.protocol.rounds.state import Store
 from relay_sdr.radio.interface import Radio
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings

@@ -13,7 +13,7 @@ from relay_sdr.node.flowgraph import NodeFlowgraph
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.supervision import supervise
 from relay_sdr.node.telemetry import Telemetry
-from relay_sdr.protocol.quantization import Decide
+from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.reports import Report
 from relay_sdr.radio.interface import open_radio
 from relay_sdr.radio.recording.writer import Recorder

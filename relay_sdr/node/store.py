@@ -10,7 +10,7 @@ import msgspec
 
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.node.database import PAGE_BYTES, DamageError, Database, checksum, holds_state
-from relay_sdr.protocol.state import Commit, NodeState, Rows
+from relay_sdr.protocol.rounds.state import Commit, NodeState, Rows
 from relay_sdr.roles import Role
 
 

@@ -13,12 +13,12 @@ import msgspec
 
 from relay_sdr.errors import PeerError, RelaySdrError
 from relay_sdr.keying.amplification import Key
-from relay_sdr.keying.sealing import fingerprint, seal, unseal
 from relay_sdr.node.keys import KeyStore
+from relay_sdr.node.sealing import fingerprint, seal, unseal
 from relay_sdr.protocol import reports
 from relay_sdr.protocol.messages import Aside, Envelope, Hello, envelope
+from relay_sdr.protocol.rounds.state import Commit, Rows, Store
 from relay_sdr.protocol.signals import Adjustment
-from relay_sdr.protocol.state import Commit, Rows, Store
 from relay_sdr.protocol.telemetry import (
     Alive,
     Item,

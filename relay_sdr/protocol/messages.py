@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from relay_sdr.errors import PeerError
-from relay_sdr.keying.ledger import Ledger
+from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.roles import End, Role
 
 MAX_MESSAGE_BYTES = 4 << 20

@@ -4,8 +4,8 @@ from typing import TypeAlias
 
 import msgspec
 
-from relay_sdr.keying.health import Ailment
-from relay_sdr.keying.ledger import Ledger
+from relay_sdr.keying.entropy.ledger import Ledger
+from relay_sdr.keying.source.health import Ailment
 from relay_sdr.roles import End
 
 LINK_REPORT_FRAMES = 10

@@ -8,9 +8,9 @@ import pytest
 
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.engine import probing, simulate
-from relay_sdr.keying.features import LinkObserver
 from relay_sdr.keying.quantizer import cross_levels
-from relay_sdr.keying.tracking import LinkTracker
+from relay_sdr.keying.source.features import LinkObserver
+from relay_sdr.keying.source.tracking import LinkTracker
 from relay_sdr.settings import load_settings
 from relay_sdr.theory import guard_band
 from tests.support.equations import check_rounds
@@ -120,9 +120,9 @@ def test_a_setting_that_it_does_not_model_is_refused(key, value):
 def test_it_needs_neither_gnu_radio_nor_zeromq():
     code = (
         "import sys; sys.modules.update(gnuradio=None, pmt=None, zmq=None)\n"
-        "from relay_sdr.experiment.sweep.point import Job, measure, __version__\n"
+        "from relay_sdr.tools.sweep.point import Job, measure, __version__\n"
         "from relay_sdr.settings import load_settings\n"
-        "import relay_sdr.view.sweep_plots\n"
+        "import relay_sdr.tools.sweep.plots\n"
         "job = Job(1, load_settings('reference', {'run.rounds': 5}), 'symbol', __version__)\n"
         "print(measure(job).figures['rounds'])"
     )

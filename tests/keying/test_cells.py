@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from relay_sdr.keying import cells
-from relay_sdr.keying.cell_entropy import LabelEntropy, renyi_cost, unevenness
+from relay_sdr.keying.entropy.cell_entropy import LabelEntropy, renyi_cost, unevenness
 
 COUNT = 16_000
 GROUPS = np.arange(COUNT) // 200 * 2 + np.arange(COUNT) % 2

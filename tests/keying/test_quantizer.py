@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from relay_sdr.errors import RunError
-from relay_sdr.keying.features import LinkObserver
 from relay_sdr.keying.quantizer import ERASED, cross_levels
-from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.keying.source.features import LinkObserver
+from relay_sdr.protocol.link.two_level import Quantization
 from relay_sdr.protocol.signals import Estimates
 from relay_sdr.settings import load_settings
 from tests.support.links import BETA, NOISE, heard, rician, run_link, run_reciprocal

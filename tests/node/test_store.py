@@ -16,7 +16,7 @@ from relay_sdr.keying.pads import Segment
 from relay_sdr.node.database import PAGE_BYTES
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import NodeStore, stored_state
-from relay_sdr.protocol.state import Commit, NodeState
+from relay_sdr.protocol.rounds.state import Commit, NodeState
 from tests.support.damage import damaged
 
 _dice = random.Random(1)

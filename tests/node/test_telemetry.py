@@ -14,10 +14,10 @@ from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.quantization import Quantization
+from relay_sdr.protocol.link.two_level import Quantization
 from relay_sdr.protocol.reports import Counted, Disclosed, LinkReport
+from relay_sdr.protocol.rounds.state import Commit
 from relay_sdr.protocol.signals import Adjustment, Estimates
-from relay_sdr.protocol.state import Commit
 from relay_sdr.protocol.telemetry import Opened, Refused, Seal, Sealed, Stored, Told, decode_item
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, with_overrides

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from relay_sdr.cli import main
 from relay_sdr.errors import InputError
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.reception import Reception
+from relay_sdr.protocol.air.reception import Reception
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.radio.recording import writer
 from relay_sdr.radio.recording.reader import recordings_in

@@ -6,13 +6,13 @@ import numpy as np
 
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.broadcast import Decoding, Encoding
+from relay_sdr.protocol.air.broadcast import Decoding, Encoding
+from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.reception import Reception
+from relay_sdr.protocol.air.timebase import acquisition_frames
+from relay_sdr.protocol.air.transmission import Transmission
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.reception import Reception
 from relay_sdr.protocol.reports import Counted, LinkReport
-from relay_sdr.protocol.screening import Screening
-from relay_sdr.protocol.timebase import acquisition_frames
-from relay_sdr.protocol.transmission import Transmission
 from relay_sdr.radio.simulated.air import Air
 from relay_sdr.roles import ROLES
 from relay_sdr.settings import load_settings

@@ -10,9 +10,9 @@ import threading
 from pathlib import Path
 
 from relay_sdr.cli import main
-from relay_sdr.protocol.machine import Stage
 from relay_sdr.protocol.reports import Report
 from relay_sdr.protocol.signals import Estimates, PairwiseKey
+from relay_sdr.protocol.stage import Stage
 
 
 def confessions(folder):

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from relay_sdr.view.paper import plan
+from relay_sdr.tools.paper import plan
 
 # The figure, the quantity, who measured it, and the curve that it should lie on.
 COMPARISONS = (

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relay_sdr.keying.exposure import entropy_left
-from relay_sdr.protocol.consensus import Consensus
+from relay_sdr.keying.entropy.exposure import entropy_left
+from relay_sdr.protocol.link.consensus import Consensus
+from relay_sdr.protocol.link.two_level import Quantization
 from relay_sdr.protocol.messages import Envelope
-from relay_sdr.protocol.quantization import Quantization
 from relay_sdr.protocol.reports import Unhealthy
 from relay_sdr.protocol.signals import Decisions, Estimates, PairwiseKey
 from relay_sdr.settings import Settings, with_overrides

@@ -9,11 +9,11 @@ from collections import Counter, deque
 import numpy as np
 
 from relay_sdr.protocol import messages, signals
-from relay_sdr.protocol.end import EndMachine
-from relay_sdr.protocol.quantizers import agreeing_stage
-from relay_sdr.protocol.relay import RelayMachine
+from relay_sdr.protocol.link.choice import agreeing_stage
 from relay_sdr.protocol.reports import Finished, RoundReport
-from relay_sdr.protocol.state import Commit, NodeState
+from relay_sdr.protocol.rounds.end import EndMachine
+from relay_sdr.protocol.rounds.relay import RelayMachine
+from relay_sdr.protocol.rounds.state import Commit, NodeState
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, with_overrides
 from tests.support.pads import PadAuditor, Witness, names_in, stacks_of

@@ -4,8 +4,8 @@ import numpy as np
 
 from relay_sdr.keying.pads import PadBuffer
 from relay_sdr.protocol.messages import Envelope, Plan
+from relay_sdr.protocol.rounds.state import NodeState
 from relay_sdr.protocol.signals import PairwiseKey
-from relay_sdr.protocol.state import NodeState
 from relay_sdr.roles import ENDS, other_end
 
 

@@ -3,7 +3,7 @@
 from collections import deque
 
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.pooling import Pooling, Sampling
+from relay_sdr.protocol.link.multi_level import Pooling, Sampling
 from relay_sdr.protocol.reports import LinkPoolReport
 from relay_sdr.protocol.signals import Estimates, PairwiseKey, SoftSamples
 from relay_sdr.settings import Settings, with_overrides

@@ -13,7 +13,6 @@ import tempfile
 from pathlib import Path
 
 from relay_sdr.experiment.adjustments import record_adjustment
-from relay_sdr.experiment.sweep import plan
 from relay_sdr.keying.amplification import Key
 from relay_sdr.node import database
 from relay_sdr.node.keys import KeyStore
@@ -21,6 +20,7 @@ from relay_sdr.node.store import NodeStore, stored_state
 from relay_sdr.radio.recording import format as recording
 from relay_sdr.settings import load_settings
 from relay_sdr.theory import table_file
+from relay_sdr.tools.sweep import plan
 from tests.support.processes import keys, relay_sdr
 
 STORED = Path(__file__).parents[1] / "data/stored"

@@ -13,8 +13,8 @@ from pathlib import Path
 import msgspec
 
 from relay_sdr.cli import main
-from relay_sdr.protocol.broadcast import Encoding
-from relay_sdr.protocol.relay import RelayMachine
+from relay_sdr.protocol.air.broadcast import Encoding
+from relay_sdr.protocol.rounds.relay import RelayMachine
 from tests.support.pads import PadAuditor, Witness, plant_reuse
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from relay_sdr.cli import main
-from relay_sdr.protocol.machine import shared_settings
+from relay_sdr.protocol.stage import shared_settings
 from relay_sdr.settings import load_settings
 from tests.support.processes import relay_sdr, run
 

@@ -66,5 +66,5 @@ def test_run_works_once_installed(tmp_path, source, kind):
         call(venv / "bin/relay-sdr", "grc", "--compile", cwd=tmp_path)
         assert (tmp_path / "flowgraphs" / "simulation.py").exists()
         call(venv / "bin/relay-sdr", "report", json.loads(summary)["folder"], cwd=tmp_path)
-        page = Path("relay_sdr/view/live/static")
+        page = Path("relay_sdr/tools/demo/page/static")
         assert all((packages / page / file.name).exists() for file in (ROOT / page).iterdir())

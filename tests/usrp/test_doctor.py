@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from relay_sdr.cli import main
-from relay_sdr.experiment.doctor.advice import judge_link
-from relay_sdr.experiment.doctor.host import check_peers
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.reception import Reception
+from relay_sdr.protocol.air.reception import Reception
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.signals import FrameOrder, Samples, Timing
 from relay_sdr.settings import load_settings
+from relay_sdr.tools.doctor.advice import judge_link
+from relay_sdr.tools.doctor.host import check_peers
 from tests.support.processes import relay_sdr
 from tests.support.soapy import FREE_RUNNING, device_log
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from relay_sdr.arrays import Bits, Complexes, Ints, Reals
 from relay_sdr.keying.quantizer import ERASED, cross_levels
-from relay_sdr.keying.tracking import LinkStatistics, LinkTracker
+from relay_sdr.keying.source.tracking import LinkStatistics, LinkTracker
 from relay_sdr.phy.fading import rician
 from relay_sdr.radio.simulated.noise import complex_noise
 from relay_sdr.theory import guard_band

@@ -12,9 +12,9 @@ from relay_sdr.experiment.engine.probing import Fading, Hearing, agree
 from relay_sdr.experiment.engine.results import Simulation
 from relay_sdr.experiment.engine.scope import check_modelled
 from relay_sdr.keying.pads import PadBuffer
-from relay_sdr.keying.tracking import LinkTracker
-from relay_sdr.protocol.padding import PadSupply
-from relay_sdr.protocol.steering import Steering
+from relay_sdr.keying.source.tracking import LinkTracker
+from relay_sdr.protocol.rounds.pad_supply import PadSupply
+from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS, End
 from relay_sdr.settings import Settings

@@ -10,7 +10,7 @@ from relay_sdr.keying import cells
 from relay_sdr.keying.bits import unpack
 from relay_sdr.phy.coding.syndromes import Mender, Syndrome
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.link_pools import amplified
+from relay_sdr.protocol.link.reconciliation import amplified
 
 _HUNCH = 1e-3  # Her log-odds for a guess that the tag has shown to be wrong somewhere.
 _ALMOST_ONE = 1 - 1e-6

@@ -5,8 +5,8 @@ import cmath
 import numpy as np
 
 from relay_sdr.arrays import Mask, Reals
-from relay_sdr.keying.fading_model import reals
-from relay_sdr.keying.features import LinkObserver
+from relay_sdr.keying.source.fading_model import reals
+from relay_sdr.keying.source.features import LinkObserver
 from relay_sdr.radio.simulated.eavesdropper import Overheard
 from relay_sdr.settings import Settings
 

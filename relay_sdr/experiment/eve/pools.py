@@ -10,7 +10,7 @@ from relay_sdr.experiment.eve.score import EveScore, raw_score
 from relay_sdr.keying.amplification import Key, amplify, key_ids, seed_length
 from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.cascade import known_blocks
-from relay_sdr.keying.ledger import KEY_BITS
+from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.protocol import messages
 from relay_sdr.roles import ENDS, End, other_end
 

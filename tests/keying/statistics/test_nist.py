@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from relay_sdr.experiment.bit_files import read_bits
 from relay_sdr.keying.statistics import battery, predictors
 from relay_sdr.keying.statistics.min_entropy import estimate_min_entropy
 from relay_sdr.keying.statistics.repeats import count_repeats
+from relay_sdr.tools.assess.bit_files import read_bits
 from tests.support.outside_data import P_VALUES_OF_E, nist_estimates, outside
 
 # The worked examples of SP 800-22 use these first hundred binary digits of π.

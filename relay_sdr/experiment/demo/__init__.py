@@ -1,5 +1,0 @@
-"""A run that a live page can watch and steer. Nothing here knows of HTTP."""
-
-from relay_sdr.experiment.demo.demonstration import Demonstration
-
-__all__ = ["Demonstration"]

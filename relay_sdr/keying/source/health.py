@@ -1,0 +1,72 @@
+"""Signs that a link's samples are not fresh, shared randomness. Each one stops its key bits."""
+
+import math
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from relay_sdr.arrays import Mask, Samples
+from relay_sdr.keying.source.fading_model import FadingModel
+
+Ailment: TypeAlias = Literal["static", "stuck", "clipped", "periodic", "not reciprocal"]
+
+EXPLANATIONS: dict[Ailment, str] = {
+    "static": "the channel hardly fades, so it has no randomness to make a key from",
+    "stuck": "the receiver is stuck: it repeats its readings or has no noise",
+    "clipped": "the receiver clips, so lower its gain",
+    "periodic": "the channel repeats a pattern that others could predict, as a fan would cause",
+    "not reciprocal": "the two ends do not see the same channel",
+}
+
+MOST_CLIPPED = 0.1
+"""The share of a round's probes that may reach full scale."""
+
+_LEAST_FADING = 0.25  # of the noise, in variance
+_CLEAR_SIGNAL = 3.0  # times the noise, in power
+_EVIDENCE_ERRORS = 10.0
+
+
+def is_stuck(samples: Samples, last_round: Samples | None) -> bool:
+    """Noise makes two equal estimates all but impossible."""
+    if last_round is not None and np.array_equal(samples, last_round):
+        return True
+    return 2 * len(set(samples.tolist())) <= len(samples)
+
+
+def is_static(model: FadingModel) -> bool:
+    """Judged by magnitude. A phase that moves alone is the oscillators', which anyone can hear."""
+    if not np.iscomplexobj(model.history):
+        levels, noise = model.history, model.noise
+    else:
+        levels, noise = np.abs(model.history), model.noise / 2
+    clear = levels.mean() ** 2 > _CLEAR_SIGNAL * 2 * noise
+    return bool(clear and levels.var() <= (1 + _LEAST_FADING) * noise)
+
+
+class ReciprocityTest:
+    """Two ends that see one channel keep the same samples more often than chance would have it."""
+
+    def __init__(self) -> None:
+        self.reciprocity: float | None = None
+        """1 if they agree as often as they should, 0 if by chance. None until it can be told."""
+        self._seen = self._due = self._variance = 0.0
+
+    @property
+    def failed(self) -> bool:
+        return self.reciprocity is not None and self.reciprocity < 0.5
+
+    def update(self, ours: Mask, theirs: Mask, expected: float, chance: float) -> None:
+        """`expected` and `chance` are P(they keep | we keep), with and without reciprocity."""
+        # The smaller count, so that blocks which one end lost are not held against the link.
+        count = min(np.count_nonzero(ours), np.count_nonzero(theirs))
+        self._seen += np.count_nonzero(ours & theirs) - chance * count
+        self._due += (expected - chance) * count
+        self._variance += chance * (1 - chance) * count + expected * (1 - expected) * count
+        if self._due > _EVIDENCE_ERRORS * math.sqrt(self._variance) > 0:
+            self.reciprocity = self._seen / self._due
+            self._seen = self._due = self._variance = 0.0
+
+
+def too_many_errors(wrong_bits: int, bits: int, mismatch: float) -> bool:
+    """Far more than two links that each meet `mismatch` would leave in a pool."""
+    return wrong_bits > (0.05 + 4 * mismatch) * bits

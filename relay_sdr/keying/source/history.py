@@ -1,0 +1,65 @@
+"""A link's recent samples, and a model of them that is renewed as they come in."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from relay_sdr.arrays import Samples
+from relay_sdr.keying.source.fading_model import FadingModel, reals
+
+HISTORY_PROBES = 12_800
+_LONGEST_REFIT_PROBES = 3200
+_CHANGE_ERRORS = 5.0
+_FEWEST_PROBES_TO_JUDGE = 400  # A shorter history of a slow channel finds every round strange.
+_RECENT_MEMORY = 7 / 8  # per round
+
+
+class History:
+    def __init__(self, blocks: int, future_is_public: bool = False) -> None:
+        self._blocks, self._future_is_public = blocks, future_is_public
+        self._rounds: deque[tuple[Samples, float]] = deque(maxlen=-(-HISTORY_PROBES // blocks))
+        self._model: FadingModel | None = None
+        self._unfitted = 0
+        self._recent_product, self._recent_weight = 0j, 0.0
+        self.restarted = False
+        """Whether the last round did not fit its past, which was then forgotten."""
+
+    def add(self, samples: Samples, noise: float) -> FadingModel:
+        self.restarted = self._model is None or self._is_strange(self._model, samples, noise)
+        if self.restarted:
+            self._rounds.clear()
+            self._model, self._recent_product, self._recent_weight = None, 0j, 0.0
+        self._rounds.append((samples, noise))
+        self._unfitted += len(samples)
+        due = min(len(self._model.history) / 3, _LONGEST_REFIT_PROBES) if self._model else 0
+        if self._model is None or self._unfitted >= due:
+            parts, noises = zip(*self._rounds, strict=True)
+            self._model = FadingModel(
+                np.concatenate(parts), float(np.mean(noises)), self._blocks, self._future_is_public
+            )
+            self._unfitted = 0
+        return self._model
+
+    def _is_strange(self, model: FadingModel, samples: Samples, noise: float) -> bool:
+        """Under the model, prediction errors have no mean, a known variance and no correlation."""
+        predictor = model.predictor
+        if len(model.history) < _FEWEST_PROBES_TO_JUDGE or len(samples) < len(predictor.taps) + 8:
+            return False
+        errors = predictor.errors(samples - model.mean)
+        count, energy = len(errors), float(np.vdot(errors, errors).real)
+        expected = predictor.error_variance + (noise - model.noise)
+        if not (energy > 0 and expected > 0):
+            return True
+        limit = _CHANGE_ERRORS * math.sqrt(1 / count + 1 / len(model.history))
+        lag_one = complex(np.vdot(errors[:-1], errors[1:])) / energy
+        # A weak new correlation shows only over several rounds.
+        self._recent_product = _RECENT_MEMORY * self._recent_product + lag_one
+        self._recent_weight = _RECENT_MEMORY * self._recent_weight + 1
+        return (
+            abs(errors.sum()) > limit * count * math.sqrt(expected)
+            or abs(math.log(energy / count / expected))
+            > limit * math.sqrt(2 * count / len(reals(errors)))
+            or abs(lag_one) > limit
+            or abs(self._recent_product) > limit * math.sqrt(self._recent_weight)
+        )

@@ -1,0 +1,1 @@
+"""The stages from samples to channel gains, and from frames to bursts."""

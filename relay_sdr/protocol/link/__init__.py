@@ -1,0 +1,1 @@
+"""The stages from one link's gains to its pairwise key."""

@@ -1,0 +1,20 @@
+"""The two stages from estimates to pairwise keys, as `protocol.quantizer` chooses them."""
+
+from relay_sdr.protocol.link.consensus import Consensus
+from relay_sdr.protocol.link.multi_level import Pooling, Sampling
+from relay_sdr.protocol.link.two_level import Decide, Quantization, check_quantizer
+from relay_sdr.protocol.stage import Stage
+from relay_sdr.roles import Role
+from relay_sdr.settings import Settings
+
+
+def quantizing_stage(role: Role, settings: Settings, decide: Decide | None = None) -> Stage:
+    if settings.protocol.quantizer == "two-level":
+        return Quantization(role, settings, decide)
+    check_quantizer(settings, decide)
+    return Sampling(role, settings)
+
+
+def agreeing_stage(role: Role, settings: Settings) -> Stage:
+    is_two_level = settings.protocol.quantizer == "two-level"
+    return Consensus(role) if is_two_level else Pooling(role, settings)

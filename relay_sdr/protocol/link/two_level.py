@@ -1,0 +1,65 @@
+"""The quantizer as a stage: estimates in, decisions out."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from relay_sdr.arrays import Bits, Reals
+from relay_sdr.errors import InputError, RunError
+from relay_sdr.keying.bits import NO_BITS
+from relay_sdr.keying.quantizer import ERASED, Account, TwoLevelAccountant, cross_levels
+from relay_sdr.protocol.link.features import LinkWatch
+from relay_sdr.protocol.signals import Decisions, Estimates
+from relay_sdr.protocol.stage import Outputs, Stage
+from relay_sdr.roles import Role, links_of
+from relay_sdr.settings import Settings
+from relay_sdr.theory import guard_band
+
+Decide: TypeAlias = Callable[[Reals, Reals], Bits]
+"""Takes a round's samples and their guard band, and gives 0, 1 or ERASED for each."""
+
+
+def check_quantizer(settings: Settings, decide: Decide | None) -> None:
+    """The accounts hold for level crossing alone, so all three nodes must know of any other.
+
+    Tests of the bits cannot stand in: a public pseudorandom sequence would pass them all.
+    """
+    if decide is not None and not settings.protocol.custom_quantizer:
+        raise InputError(
+            "a quantizer of your own needs protocol.custom_quantizer = true at all three nodes, "
+            "which marks the keys as not secret."
+        )
+    if decide is None and settings.protocol.custom_quantizer:
+        raise InputError(
+            "protocol.custom_quantizer is true, but no quantizer was given. Give one "
+            "(--custom-quantizer FILE for `run` and `node`), or set it to false."
+        )
+
+
+class Quantization(Stage):
+    def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
+        check_quantizer(settings, decide)
+        self._mismatch, self._decide = settings.protocol.mismatch, decide or cross_levels
+        self._watches = {link: LinkWatch(link, settings) for link in links_of(role)}
+        # The relay sees both links, so it alone keeps the accounts.
+        self._accountants = {
+            link: TwoLevelAccountant(self._mismatch, settings.security.assumed_eve_correlation)
+            for link in links_of(role)
+            if role == "relay"
+        }
+
+    def _react(self, event: object) -> Outputs:
+        assert isinstance(event, Estimates)
+        watch = self._watches[event.link]
+        features = watch.observe(event)
+        guard = guard_band(features.correlation, self._mismatch)
+        values = np.asarray(self._decide(features.samples.copy(), guard))
+        is_known = (values == 0) | (values == 1) | (values == ERASED)
+        if values.shape != features.samples.shape or not is_known.all():
+            raise RunError(f"the quantizer must give 0, 1 or {ERASED} for each sample")
+        values = np.where(np.isnan(features.samples), ERASED, values).astype(np.uint8)
+        accountant = self._accountants.get(event.link)
+        account = accountant.account(features, values) if accountant else Account(NO_BITS, 0, 0)
+        yield Decisions(values=values, **account._asdict(), **watch.description(event))
+        yield from watch.reports()

@@ -1,0 +1,116 @@
+"""An end node's rounds within one session: from pairwise key and broadcast to shared bits."""
+
+from collections import deque
+
+from relay_sdr.arrays import Bits
+from relay_sdr.errors import PeerError
+from relay_sdr.keying.bits import NO_BITS
+from relay_sdr.keying.pads import KeyBits
+from relay_sdr.phy.coding import max_payload_bits
+from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
+from relay_sdr.protocol.rounds.pad_supply import PadSupply
+from relay_sdr.protocol.rounds.state import NodeState, Share
+from relay_sdr.protocol.signals import Decoded, FrameOrder, PairwiseKey
+from relay_sdr.protocol.stage import Channel, Outputs
+from relay_sdr.roles import End
+from relay_sdr.settings import Settings
+
+MAX_ROUNDS_IN_FLIGHT = 1024
+
+
+class EndRounds:
+    def __init__(
+        self, role: End, settings: Settings, state: NodeState, pads: PadSupply, channel: Channel
+    ) -> None:
+        self._longest_broadcast = max_payload_bits(settings.protocol.blocks)
+        self._last_frame = -1
+        self._role, self._state, self._pads, self._channel = role, state, pads, channel
+        self._keys: dict[int, Bits] = {}
+        self._ciphertexts: dict[int, Bits] = {}
+        self._broadcasts: deque[tuple[int, Header, bool]] = deque()
+        self._awaiting_outcome: dict[int, Share] = {}
+        self._lost: dict[int, Bits] = {}
+        """The pads of broadcasts that did not decode, until the relay gives up on them."""
+
+    def take_plan(self, plan: Plan) -> Outputs:
+        header = plan.broadcast
+        in_flight = len(self._broadcasts) + len(self._awaiting_outcome) + len(self._lost)
+        if in_flight > MAX_ROUNDS_IN_FLIGHT:
+            raise PeerError("too many rounds in flight")
+        if plan.frame <= self._last_frame or (header and header.xor_bits > self._longest_broadcast):
+            raise PeerError("impossible plan")
+        self._last_frame = plan.frame
+        if header:
+            self._broadcasts.append((plan.frame, header, plan.again))
+            self._distrust_before(header.first_trusted_round)
+        yield FrameOrder(
+            session=self._state.progress.session,
+            frame=plan.frame,
+            beta=plan.beta or 0.0,
+            broadcast_beta=header.beta if header else 0.0,
+            expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
+            decorrelate=plan.decorrelate,
+        )
+
+    def _distrust_before(self, number: int) -> None:
+        if number > self._state.progress.first_trusted_round:
+            self._state.progress.first_trusted_round = number
+            for doubted in [earlier for earlier in self._state.shares if earlier < number]:
+                del self._state.shares[doubted]
+
+    def take_key(self, key: PairwiseKey) -> None:
+        self._keys[key.frame] = key.bits
+
+    def take_decoded(self, decoded: Decoded) -> None:
+        self._ciphertexts[decoded.frame] = decoded.ciphertext
+
+    def take_outcome(self, outcome: Outcome) -> None:
+        """After an outage the other node has bits too, and both drop the round."""
+        share = self._awaiting_outcome.pop(outcome.round, None)
+        self._lost.pop(outcome.round, None)
+        trusted = outcome.round >= self._state.progress.first_trusted_round
+        if outcome.delivered and trusted and share and share.bits:
+            self._state.shares[outcome.round] = share
+
+    def settle(self) -> Outputs:
+        """Finish, in order, each round for which everything has arrived."""
+        while self._broadcasts:
+            frame, header, again = self._broadcasts[0]
+            listening = header.receiver == self._role and header.xor_bits > 0
+            if not again and header.probed_frame not in self._keys:
+                return
+            if listening and frame not in self._ciphertexts:
+                return
+            if again:
+                bits = self._unmask(header, self._lost.pop(header.round, None), frame)
+            else:
+                bits = self._recover(header, self._keys.pop(header.probed_frame), frame)
+                self._state.progress.next_round = header.round + 1
+            self._broadcasts.popleft()
+            if bits is not None:
+                self._awaiting_outcome[header.round] = Share(bits.tobytes(), header.entropy_bits)
+            yield self._channel.send(Receipt(header.round, header.round in self._awaiting_outcome))
+
+    def _recover(self, header: Header, key: Bits, frame: int) -> Bits | None:
+        receiving = header.receiver == self._role
+        expected = header.pad_key_bits if receiving else header.message_key_bits
+        if len(key) != expected or header.round < self._state.progress.next_round:
+            raise PeerError("broadcast header that does not fit this node's key")
+        if not receiving:
+            return key[: header.xor_bits]
+        # The pad went out on the air, so the buffer advances whether or not it was decoded.
+        pad, _ = self._pads.spend(
+            header.round, header.message_key_bits, KeyBits(key, NO_BITS), header.bypass_buffer
+        )
+        if (len(pad), len(self._pads.buffer)) != (header.xor_bits, header.buffer_bits):
+            raise PeerError("broadcast header that does not fit this node's buffer")
+        return self._unmask(header, pad, frame)
+
+    def _unmask(self, header: Header, pad: Bits | None, frame: int) -> Bits | None:
+        ciphertext = self._ciphertexts.pop(frame, NO_BITS)
+        if pad is None:
+            return None
+        if len(ciphertext) == len(pad):
+            return ciphertext ^ pad
+        self._lost[header.round] = pad
+        return None

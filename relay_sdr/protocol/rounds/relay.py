@@ -1,0 +1,225 @@
+"""The relay's state machine: it opens sessions, runs rounds in them, and ends the run.
+
+Any doubt, be it a restarted peer or a lost message, is settled the same way: by a new session,
+which starts from what the nodes still have in common.
+"""
+
+from enum import Enum, auto
+
+from relay_sdr.errors import PeerError
+from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol import messages
+from relay_sdr.protocol.messages import Envelope, envelope
+from relay_sdr.protocol.reports import Counted, Finished, Notice
+from relay_sdr.protocol.rounds.pad_supply import PadSupply
+from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
+from relay_sdr.protocol.rounds.state import NodeState
+from relay_sdr.protocol.rounds.steering import Steering
+from relay_sdr.protocol.signals import Adjustment, PairwiseKey, RadioTime, StopRequest, Tick
+from relay_sdr.protocol.stage import (
+    Channel,
+    Outputs,
+    Stage,
+    check_round,
+    check_session,
+    seconds_in_flight,
+    shared_settings,
+)
+from relay_sdr.roles import ENDS, NAMES, End, other_end
+from relay_sdr.settings import Settings
+
+_SILENCE_SECONDS = 2.0  # An end node that sent no heartbeat for this long counts as missing.
+
+
+class Phase(Enum):
+    WAITING = auto()
+    INVITING = auto()
+    RUNNING = auto()
+    FINISHING = auto()
+    ENDED = auto()
+
+
+class RelayMachine(Stage):
+    def __init__(self, settings: Settings, state: NodeState) -> None:
+        self._settings, self._state = settings, state
+        self._shared_settings = shared_settings(settings)
+        self._layout = FrameLayout.of(settings)
+        self._pads = {end: PadSupply(settings.protocol, state.pads[end]) for end in ENDS}
+        self._steering = Steering(settings)
+        self.phase = Phase.WAITING
+        self._channels: dict[End, Channel] = {}
+        self._rounds: RelayRounds | None = None
+        self._greetings: dict[End, int] = {}
+        self._positions: dict[End, messages.Position] = {}
+        self._done: set[End] = set()
+        self._earliest_frame: int | None = None
+        self._now = self._last_message = self._last_round = 0.0
+        self._heard: dict[End, float] = {}
+        self._in_flight_seconds = seconds_in_flight(settings)
+        self._stopping = self._has_run = False
+        self._told: str | None = None
+
+    def _react(self, event: object) -> Outputs:
+        if self.phase is Phase.ENDED:
+            return
+        match event:
+            case Envelope(sender="a" | "b" as sender, body=messages.Hello() as hello):
+                yield from self._greet(sender, event.session, hello)
+            case Envelope(sender="a" | "b" as sender) if self._channels:
+                self._channels[sender].accept(event)
+                self._last_message = self._now
+                yield from self._read(sender, event.body)
+            case Envelope():
+                raise PeerError("message of another session")
+            case PairwiseKey() if self._rounds and event.session == self._state.progress.session:
+                yield from self._rounds.take_key(event)
+            case RadioTime():
+                self._earliest_frame = -(-event.earliest_sample // self._layout.frame_samples)
+            case Tick():
+                yield from self._tick(event.seconds)
+            case Adjustment() if self._settings.run.demonstration:
+                self._steering.adjust(event)
+            case StopRequest() if self._rounds:
+                self._stopping = True
+                self._rounds.stop_probing()
+            case StopRequest():
+                yield from self._end(Finished())
+        yield from self._advance()
+
+    def _greet(self, sender: End, session: int, hello: messages.Hello) -> Outputs:
+        current = self._state.progress.session
+        check_session(session, current)
+        if not (refusal := self._difference(sender, hello.settings)):
+            self._heard[sender] = self._now
+        yield envelope("relay", sender, session, messages.Presence(self._missing(), refusal))
+        if refusal and self._has_run:
+            # The others wait for this node to come back with the right settings.
+            yield from self._tell(refusal)
+            raise PeerError("greeting with other settings")
+        if refusal:
+            yield envelope("relay", other_end(sender), 0, messages.Presence([], refusal))
+            yield from self._end(Finished(refusal, bad_input=True))
+            return
+        left = session > current or (session == current and not hello.in_session)
+        if self.phase is not Phase.WAITING and left:
+            yield from self._abandon(f"{NAMES[sender]} restarted")
+        if self.phase is Phase.WAITING:
+            self._greetings[sender] = session
+        elif self.phase is Phase.INVITING and session < current:
+            yield envelope("relay", sender, current, messages.Invite())
+
+    def _difference(self, sender: End, theirs: dict[str, str]) -> str | None:
+        for key, ours in self._shared_settings.items():
+            if theirs.get(key) != ours:
+                return (
+                    f"{key} is {theirs.get(key, 'unknown')!r:.60} at {NAMES[sender]} but "
+                    f"{ours!r:.60} at the relay. Give all three nodes the same value."
+                )
+        return None
+
+    def _read(self, sender: End, body: messages.Message) -> Outputs:
+        if isinstance(body, messages.Position) and self.phase is Phase.INVITING:
+            check_round(body.next_round)
+            self._positions[sender] = body
+        elif isinstance(body, messages.Receipt) and self._rounds:
+            self._last_round, self._told = self._now, None
+            yield from self._rounds.take_receipt(sender, body)
+        elif isinstance(body, messages.PoolMessage) and self._rounds:
+            yield self._channels[other_end(sender)].send(body)
+        elif isinstance(body, messages.Done) and self.phase is Phase.FINISHING:
+            self._done.add(sender)
+        else:
+            raise PeerError("unexpected message")
+
+    def _advance(self) -> Outputs:
+        if self._earliest_frame is None:
+            return
+        if self.phase is Phase.WAITING and len(self._greetings) == len(ENDS):
+            yield from self._invite()
+        if self.phase is Phase.INVITING and len(self._positions) == len(ENDS):
+            yield from self._start(self._earliest_frame)
+        if self.phase is Phase.RUNNING and self._rounds:
+            for output in self._rounds.release_frames(self._earliest_frame):
+                # A link's first pool fills without a receipt, however slowly the air runs.
+                self._last_message = self._now
+                yield output
+            if self._rounds.complete:
+                self.phase = Phase.FINISHING
+                yield from self._send_both(messages.Finish())
+        if self.phase is Phase.FINISHING and len(self._done) == len(ENDS):
+            yield from self._send_both(messages.Goodbye())
+            yield from self._end(Finished())
+
+    def _invite(self) -> Outputs:
+        session = max(self._state.progress.session, *self._greetings.values()) + 1
+        self._state.progress.session = session
+        yield self._state.commit()
+        self.phase, self._last_message = Phase.INVITING, self._now
+        self._channels = {end: Channel("relay", end, session) for end in ENDS}
+        for end in ENDS:
+            yield envelope("relay", end, session, messages.Invite())
+
+    def _start(self, earliest_frame: int) -> Outputs:
+        progress = self._state.progress
+        for end, position in self._positions.items():
+            progress.next_round = max(progress.next_round, position.next_round)
+            self._pads[end].buffer.keep_only(position.buffer)
+        yield self._state.commit()
+        for end in ENDS:
+            spans = self._pads[end].buffer.spans()
+            yield self._channels[end].send(
+                messages.Start(spans, self._positions["b"].confirmed_pool)
+            )
+        # The radios may still hold bursts that the last session ordered.
+        first_frame = earliest_frame + self._settings.protocol.rounds_ahead + 2
+        self._rounds = RelayRounds(
+            self._settings, self._state, self._pads, self._channels, self._steering, first_frame
+        )
+        self.phase, self._has_run = Phase.RUNNING, True
+
+    def _tick(self, seconds: float) -> Outputs:
+        self._now = seconds
+        control, overdue = self._settings.control, seconds - self._in_flight_seconds
+        if overdue - self._last_round > control.wait_seconds:
+            error = f"no round for {control.wait_seconds:g} s: {self._trouble()}"
+            yield from self._end(Finished(error))
+        elif self._channels and overdue - self._last_message > control.stall_seconds:
+            yield from self._abandon(self._trouble())
+        elif not self._channels and overdue - self._last_round > control.stall_seconds:
+            yield from self._tell(f"waiting: {self._trouble()}")
+
+    def _tell(self, text: str) -> Outputs:
+        if text != self._told:
+            self._told = text
+            yield Notice(text)
+
+    def _missing(self) -> list[End]:
+        never = -2 * _SILENCE_SECONDS
+        return [end for end in ENDS if self._now - self._heard.get(end, never) > _SILENCE_SECONDS]
+
+    def _trouble(self) -> str:
+        if missing := self._missing():
+            return f"no word from {' or '.join(NAMES[end] for end in missing)}"
+        return "all nodes answer, but a message was lost or a radio is silent"
+
+    def _abandon(self, reason: str) -> Outputs:
+        if self._stopping:
+            yield from self._end(Finished())
+            return
+        yield Notice(f"resynchronising: {reason}")
+        yield Counted("resynchronisations")
+        if self._rounds:
+            yield from self._rounds.abandon()
+        self.phase, self._rounds = Phase.WAITING, None
+        self._channels, self._greetings, self._positions, self._done = {}, {}, {}, set()
+
+    def _send_both(self, body: messages.Message) -> Outputs:
+        for end in ENDS:
+            yield self._channels[end].send(body)
+
+    def _end(self, report: Finished) -> Outputs:
+        self.phase = Phase.ENDED
+        if self._rounds:
+            yield from self._rounds.abandon()
+        yield self._state.commit()
+        yield report

@@ -1,0 +1,1 @@
+"""`assess`: statistical tests and entropy estimates of a file of bits."""

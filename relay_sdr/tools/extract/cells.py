@@ -1,0 +1,96 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from relay_sdr.tools.extract.columns import Column
+
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "\\n"}
+_DECIMAL_COMMA = re.compile(r",(?=\d)")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_UNIT = re.compile(r"\s*db(m|fs)?$")
+_SPACED_SIGN = re.compile(r"\s*([-+])\s*")
+_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
+
+
+def number(cell: str) -> complex | None:
+    """NaN for a missing value, and None for text."""
+    if "_" in cell:  # Python alone reads 1_0 as ten.
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        text = unicodedata.normalize("NFKC", cell).lower().lstrip("'")
+    text = text.replace("−", "-").replace("–", "-")
+    if text in _MISSING:
+        return math.nan
+    # Brackets round a real number may be an accountant's minus sign.
+    if not any(map(str.isdigit, text)) or (text.startswith("(") and not text.endswith("j)")):
+        return None
+    text = _SPACED_SIGN.sub(r"\1", _DECIMAL_COMMA.sub(".", _UNIT.sub("", text)))
+    try:
+        return complex(text.replace("i", "j"))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    return cell.lower() not in _MISSING and number(cell) is not None
+
+
+def seconds(cell: str) -> float | None:
+    """An ISO 8601 date and time, or a time of day. No other order of day and month is guessed."""
+    if cell.lower() in _MISSING:
+        return math.nan
+    if match := _TIME_OF_DAY.fullmatch(cell):
+        return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+    try:
+        moment = datetime.fromisoformat(cell.replace("/", "-"))
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+def parse_column(name: str, cells: Sequence[str], lines: Sequence[int]) -> Column:
+    """Numbers, times or text, whichever most of the cells are."""
+    filled = [cell for cell in cells if cell.lower() not in _MISSING]
+    sample = filled[:: len(filled) // 100 + 1]
+    if sample and 2 * sum(map(is_number, sample)) >= len(sample):
+        numbers = [number(cell) for cell in cells]
+        values = np.array([math.nan if value is None else value for value in numbers], complex)
+        flaw = _first_stray(numbers, cells, lines, "a number") or _mixed_marks(cells, lines)
+        return Column(name, values if values.imag.any() else values.real, flaw=flaw)
+    if 2 * sum(seconds(cell) is not None for cell in sample) > len(sample):
+        times = [seconds(cell) for cell in cells]
+        return Column(name, np.array(times, float), "clock", _first_stray(times, cells, lines))
+    return Column(name, np.full(len(cells), math.nan), "text", "it holds no numbers")
+
+
+def _first_stray(
+    values: Sequence[complex | None],
+    cells: Sequence[str],
+    lines: Sequence[int],
+    wanted: str = "a time",
+) -> str | None:
+    if None not in values:
+        return None
+    row = values.index(None)
+    return f"line {lines[row]:,} has {cells[row][:30]!r}, which is not {wanted}"
+
+
+def _mixed_marks(cells: Sequence[str], lines: Sequence[int]) -> str | None:
+    commas = [row for row, cell in enumerate(cells) if "," in cell]
+    if not commas:
+        return None
+    grouped = all(_THOUSANDS.fullmatch(cells[row]) for row in commas)
+    if any("." in cell or (grouped and cell.lstrip("-+−").isdigit()) for cell in cells):
+        return (
+            f"line {lines[commas[0]]:,} has {cells[commas[0]][:30]!r}, whose comma may mark "
+            "decimals or thousands"
+        )
+    return None

@@ -1,0 +1,172 @@
+"""Keys from one measured link, or from two that share a relay."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from relay_sdr import __version__
+from relay_sdr.arrays import Bits
+from relay_sdr.errors import InputError
+from relay_sdr.experiment.eve.score import EveScore, raw_score
+from relay_sdr.experiment.tally import ratio
+from relay_sdr.keying.amplification import Key, amplify, seed_length
+from relay_sdr.keying.cascade import Corrector, ParityOracle
+from relay_sdr.keying.entropy.exposure import entropy_left
+from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger, pool_ledger
+from relay_sdr.keying.pads import KeyBits
+from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
+from relay_sdr.protocol.rounds.pad_supply import PadSupply
+from relay_sdr.randomness import Randomness
+from relay_sdr.settings import Settings, flatten
+from relay_sdr.tools.extract.link import Link, key_link
+from relay_sdr.tools.extract.reading import Trace
+
+FORMAT_VERSION = 1
+
+_SETTINGS = (
+    "run.seed",
+    "protocol.blocks",
+    "protocol.mismatch",
+    "protocol.scheme",
+    "protocol.switch_on",
+    "protocol.buffer_bits",
+    "security.pool_bits",
+    "security.level_bits",
+    "security.assumed_eve_correlation",
+)
+
+
+class _Share(NamedTuple):
+    at_a: Bits
+    at_b: Bits
+    entropy_bits: float
+
+
+def extract(traces: Sequence[Trace], settings: Settings) -> tuple[dict[str, Any], list[Key]]:
+    """Of two traces, the first is A and the relay, and the second B and the relay."""
+    _check(settings)
+    links = [key_link(trace, settings) for trace in traces]
+    shares = _direct(links[0]) if len(links) == 1 else _relayed(links[0], links[1], settings)
+    keys: list[Key] = []
+    totals = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
+    counts: Counter[str] = Counter()
+    randomness = Randomness(settings.run.seed, "extract")
+    for pool in _pools(shares, settings.security.pool_bits):
+        ledger, confirmed = _distil(pool, settings, randomness)
+        totals.update(msgspec.structs.asdict(ledger))
+        counts.update(pools=1, pools_failed=int(confirmed is None))
+        counts.update(wrong=int(np.count_nonzero(pool.at_a != pool.at_b)))
+        keys += confirmed or []
+    probes = min(len(trace.first) for trace in traces)
+    result = {
+        "format": FORMAT_VERSION,
+        "version": __version__,
+        "probes": probes,
+        "dropped_probes": sum(trace.dropped for trace in traces),
+        "links": [_describe(*pair) for pair in zip(traces, links, strict=True)],
+        "shared_bits": totals["pool_bits"],
+        "mismatch": ratio(counts["wrong"], totals["pool_bits"]),
+        "pools": counts["pools"],
+        "pools_failed": counts["pools_failed"],
+        "ledger": dict(totals),
+        "keys": len(keys),
+        "secret_bits": len(keys) * KEY_BITS,
+        "secret_bits_per_probe": ratio(len(keys) * KEY_BITS, probes),
+        "no_key_reason": None if keys else _why_no_key(links, totals, counts, settings),
+    }
+    return result, keys
+
+
+def _check(settings: Settings) -> None:
+    defaults = flatten(Settings())
+    for key, value in flatten(settings).items():
+        if value != defaults[key] and key not in _SETTINGS:
+            raise InputError(f"{key} does not apply to a trace. These do: {', '.join(_SETTINGS)}.")
+    if settings.protocol.scheme == "optimal":
+        raise InputError("protocol.scheme = optimal is for simulations. Choose buffer or min.")
+
+
+def _direct(link: Link) -> Iterator[_Share]:
+    for key in link.rounds:
+        yield _Share(key.first, key.second, entropy_left(key.exposure))
+
+
+def _relayed(link_a: Link, link_b: Link, settings: Settings) -> Iterator[_Share]:
+    """The paper's XOR and buffer, with a broadcast that never fails."""
+    at_b, at_relay = PadSupply(settings.protocol, {}), PadSupply(settings.protocol, {})
+    for number, (a, b) in enumerate(zip(link_a.rounds, link_b.rounds, strict=False), 1):
+        pad, exposure = at_relay.spend(number, len(a.first), KeyBits(b.second, b.exposure))
+        own_pad, _ = at_b.spend(number, len(a.first), KeyBits(b.first, b.exposure))
+        ciphertext = a.second[: len(pad)] ^ pad
+        yield _Share(a.first[: len(pad)], ciphertext ^ own_pad, entropy_left(a.exposure, exposure))
+
+
+def _pools(shares: Iterable[_Share], pool_bits: int) -> Iterator[_Share]:
+    """The whole trace is known, so the pools are of even size."""
+    filled = [share for share in shares if len(share.at_a)]
+    count = min(-(-sum(len(share.at_a) for share in filled) // pool_bits), len(filled))
+    for index in range(count):
+        part = filled[index * len(filled) // count : (index + 1) * len(filled) // count]
+        at_a, at_b, entropies = zip(*part, strict=True)
+        yield _Share(np.concatenate(at_a), np.concatenate(at_b), sum(entropies))
+
+
+def _distil(
+    pool: _Share, settings: Settings, randomness: Randomness
+) -> tuple[Ledger, list[Key] | None]:
+    """No keys are given if the two sides' tags differ."""
+    shuffles = randomness.integer(62)
+    oracle = ParityOracle(pool.at_a, shuffles)
+    corrector = Corrector(pool.at_b, shuffles, 2 * settings.protocol.mismatch)
+    while (questions := corrector.questions()) is not None:
+        corrector.absorb(oracle.answer(questions))
+    ledger = pool_ledger(
+        pool.at_a, pool.entropy_bits, oracle.disclosed_bits, corrector.corrected_bits, settings
+    )
+    if not ledger.keys:
+        return ledger, []
+    seed = randomness.bits(seed_length(ledger))
+    (tag, keys), (their_tag, _) = (
+        amplify(bits, seed, ledger) for bits in (pool.at_a, corrector.bits)
+    )
+    return ledger, keys if tag == their_tag else None
+
+
+def _describe(trace: Trace, link: Link) -> dict[str, Any]:
+    scores = (raw_score(key.odds, 2.0 * key.first - 1) for key in link.rounds)
+    eve = sum(scores, EveScore()).figures()
+    return {
+        "file": str(trace.path),
+        "columns": list(trace.names),
+        "probes": len(trace.first),
+        "dropped_probes": trace.dropped,
+        "correlation": link.correlation,
+        "magnitudes": link.magnitudes,
+        "decorrelated": link.decorrelated,
+        "pairwise_bits": sum(len(key.first) for key in link.rounds),
+        "warnings": sorted(set(link.reasons)),
+        "eve": None
+        if trace.eve is None
+        else {"aligned_by": trace.eve_alignment}
+        | {name: value for name, value in eve.items() if name.startswith("raw_")},
+    }
+
+
+def _why_no_key(
+    links: list[Link], ledger: Counter[str], counts: Counter[str], settings: Settings
+) -> str:
+    if reasons := [reason for link in links for reason in link.reasons]:
+        return reasons[0]
+    if not ledger["pool_bits"]:
+        return "the two sides differ too much for any guard band to meet protocol.mismatch"
+    if counts["pools_failed"]:
+        return "the two sides still differed after reconciliation: lower protocol.mismatch"
+    if too_many_errors(counts["wrong"], ledger["pool_bits"], settings.protocol.mismatch):
+        return f"too many bits differed: {EXPLANATIONS['not reciprocal']}"
+    return (
+        f"the trace is too short for what it holds: of {ledger['pool_bits']:,} shared bits only "
+        f"{ledger['entropy_bits']:,} are surely unpredictable, and the ledger's charges take those"
+    )

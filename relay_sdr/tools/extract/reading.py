@@ -1,0 +1,227 @@
+"""From a file's columns to a trace: the two sides, and what an eavesdropper heard."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from relay_sdr.arrays import Reals, Samples
+from relay_sdr.errors import InputError
+from relay_sdr.files import read_bytes, read_text
+from relay_sdr.tools.extract.binary import read_mat, read_npy
+from relay_sdr.tools.extract.columns import MAX_FILE_BYTES, MAX_ROWS, Column
+from relay_sdr.tools.extract.delimited import read_delimited
+
+_TIME_NAME = re.compile(r"(t|ts|time|timestamp|datetime|secs?|seconds|epoch)(?![a-z])", re.I)
+_EVE_NAME = re.compile(r"(?<![a-z])(eve|eavesdropper)(?![a-z])", re.I)
+_COUNTER_NAME = re.compile(r"n|id|no\.?|index|seq|sequence|probe|packet|sample|row", re.I)
+# A series that only rises for this long is a counter or a clock, not a channel.
+_RISING_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Columns by name or by number from 1. `RE+IM` joins two into complex samples."""
+
+    sides: str | None = None
+    """Two, with a comma between them."""
+    time: str | None = None
+    eve: str | None = None
+    """Any number, in the eavesdropper's file if there is one and otherwise in the trace's."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    path: Path
+    names: tuple[str, str]
+    first: Samples
+    second: Samples
+    dropped: int
+    """Probes left out because either side missed them."""
+    eve: Samples | None = None
+    """One row for each probe and one column for each of her measurements; NaN if she missed it."""
+    eve_alignment: str | None = None
+    """`time` or `row`."""
+
+
+def read_trace(path: Path, selection: Selection | None = None, eve: Path | None = None) -> Trace:
+    selection = selection or Selection()
+    columns = _read_columns(path)
+    with _blaming(path):
+        clock = _clock(columns, selection.time)
+        heard = _chosen(columns, selection.eve) if selection.eve and not eve else []
+        rest = [column for column in _signals(columns, clock) if not _is_among(column, heard)]
+        if not (heard or eve or selection.sides) and len(rest) > 2:
+            heard = [column for column in rest if _EVE_NAME.search(column.name)]
+            rest = [column for column in rest if not _is_among(column, heard)]
+        first, second = _pair(columns, rest, selection.sides)
+        _check_usable([first, second, *heard])
+    overheard, alignment = (_side_by_side(heard), "row") if heard else (None, None)
+    if eve:
+        overheard, alignment = _read_eve(eve, selection, first, clock, path)
+    kept = np.isfinite(first.values) & np.isfinite(second.values)
+    return Trace(
+        path,
+        (first.name, second.name),
+        first.values[kept],
+        second.values[kept],
+        int(np.count_nonzero(~kept)),
+        None if overheard is None else overheard[kept],
+        alignment,
+    )
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}.") from None
+
+
+def _read_columns(path: Path) -> list[Column]:
+    if reader := {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower()):
+        data = read_bytes(path, MAX_FILE_BYTES)
+        with _blaming(path):
+            return reader(data)
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".zip", ".gz"):
+        raise InputError(f"{path}: {path.suffix} files are not read. Save it as CSV, .npy or .mat.")
+    text = read_text(path, MAX_FILE_BYTES)
+    with _blaming(path):
+        return read_delimited(text)
+
+
+def _is_among(column: Column, others: Sequence[Column]) -> bool:
+    return any(column is other for other in others)
+
+
+def _clock(columns: list[Column], choice: str | None) -> Column | None:
+    if choice:
+        return _find(columns, choice)
+    clocks = [column for column in columns if column.kind == "clock"]
+    clocks += [c for c in columns if c.kind == "number" and _TIME_NAME.match(c.name)]
+    # A column of dates may stand beside one of times. The finer is the better clock.
+    return max(clocks, key=lambda column: len(np.unique(column.values)), default=None)
+
+
+def _signals(columns: list[Column], clock: Column | None) -> list[Column]:
+    """The columns that may be measurements."""
+    numbers = [column for column in columns if column.kind == "number" and column is not clock]
+    varying = [column for column in numbers if not _counts(column)]
+    return numbers if len(numbers) == 2 and not varying else varying
+
+
+def _counts(column: Column) -> bool:
+    values = column.values[np.isfinite(column.values)]
+    if np.iscomplexobj(values) or np.any(values[1:] <= values[:-1]):
+        return False
+    return len(values) >= _RISING_ROWS or bool(_COUNTER_NAME.fullmatch(column.name))
+
+
+def _pair(columns: list[Column], signals: list[Column], choice: str | None) -> list[Column]:
+    pair = _chosen(columns, choice) if choice else signals
+    if not choice and not any(len(column.values) for column in columns):
+        pair = pair[-2:]  # With no probes, any two give the same result.
+    if len(pair) != 2 and choice:
+        raise InputError(f"--columns takes two columns, as in --columns 1,2, not {choice!r}")
+    if len(pair) != 2:
+        flaws = "".join(f"; {column.flaw}" for column in columns[:1] if column.flaw)
+        raise InputError(
+            f"a trace needs two columns of measurements, and this has {len(pair)}{flaws}. "
+            f"Choose two with --columns, from: {_listing(columns)}"
+        )
+    if pair[0].name == pair[1].name and pair[0].values is pair[1].values:
+        raise InputError(f"both sides are column {pair[0].name!r}. Choose two with --columns")
+    if np.iscomplexobj(pair[0].values) != np.iscomplexobj(pair[1].values):
+        _check_usable(pair)
+        raise InputError("one side is complex and the other real. Choose two with --columns")
+    return pair
+
+
+def _chosen(columns: list[Column], choice: str) -> list[Column]:
+    return [_find(columns, part.strip()) for part in choice.split(",")]
+
+
+def _find(columns: list[Column], choice: str) -> Column:
+    # Numbers come first, so that they mean the same whatever the header says.
+    if re.fullmatch("[0-9]{1,6}", choice) and 1 <= int(choice) <= len(columns):
+        return columns[int(choice) - 1]
+    named = [column for column in columns if column.name == choice]
+    named = named or [column for column in columns if column.name.lower() == choice.lower()]
+    if len(named) == 1:
+        return named[0]
+    if not named and choice.count("+") == 1:
+        real, imaginary = parts = [_find(columns, part.strip()) for part in choice.split("+")]
+        _check_usable(parts)
+        with np.errstate(all="ignore"):
+            return Column(f"{real.name}+{imaginary.name}", real.values + 1j * imaginary.values)
+    fault = "several columns are" if named else "no column is"
+    raise InputError(f"{fault} called {choice!r}. Choose from: {_listing(columns)}")
+
+
+def _listing(columns: list[Column]) -> str:
+    labels = [
+        str(index) if column.name == str(index) else f"{index} {column.name[:30]!r}"
+        for index, column in enumerate(columns[:20], 1)
+    ]
+    return ", ".join(labels) or "none"
+
+
+def _check_usable(columns: Sequence[Column]) -> None:
+    for column in columns:
+        if column.flaw:
+            raise InputError(f"in column {column.name!r}, {column.flaw}. Mend it or choose another")
+        if len(column.values) > MAX_ROWS:
+            raise InputError(f"it has over {MAX_ROWS:,} rows. Split it")
+        if len(column.values) != len(columns[0].values):
+            raise InputError(
+                f"{columns[0].name!r} has {len(columns[0].values):,} values and {column.name!r} "
+                f"has {len(column.values):,}. Mark missing probes with NaN"
+            )
+
+
+def _side_by_side(columns: Sequence[Column]) -> Samples:
+    return np.column_stack([column.values for column in columns])
+
+
+def _read_eve(
+    path: Path, selection: Selection, side: Column, clock: Column | None, trace_path: Path
+) -> tuple[Samples, str]:
+    columns = _read_columns(path)
+    with _blaming(path):
+        her_clock = _clock(columns, None)
+        if selection.time and not her_clock:
+            her_clock = _find(columns, selection.time)
+        heard = _chosen(columns, selection.eve) if selection.eve else _signals(columns, her_clock)
+        if not heard:
+            raise InputError(f"choose measurements with --eve-columns, from: {_listing(columns)}")
+        _check_usable([*heard, her_clock] if clock and her_clock else heard)
+    if clock and her_clock:
+        with _blaming(trace_path):
+            _check_usable([side, clock])
+        with _blaming(path), np.errstate(all="ignore"):
+            return _at_times(_side_by_side(heard), her_clock.values.real, clock.values.real), "time"
+    if len(heard[0].values) != len(side.values):
+        raise InputError(
+            f"{path} has {len(heard[0].values):,} rows and {trace_path} has {len(side.values):,}. "
+            "Give both files a time column, or the same rows."
+        )
+    return _side_by_side(heard), "row"
+
+
+def _at_times(heard: Samples, her_times: Reals, times: Reals) -> Samples:
+    """Her nearest measurement to each probe, if it is within the usual time between probes."""
+    order = np.argsort(her_times)[: np.count_nonzero(~np.isnan(her_times))]
+    steps = np.diff(np.unique(times[np.isfinite(times)]))
+    if not len(steps):
+        return np.full((len(times), heard.shape[1]), np.nan)
+    if len(order):
+        ordered = her_times[order]
+        nearest = order[np.searchsorted((ordered[:-1] + ordered[1:]) / 2, times)]
+        near = np.abs(her_times[nearest] - times) < np.median(steps)
+        if near.any():
+            return np.where(near[:, None], heard[nearest], np.nan)
+    raise InputError("none of its times falls within the trace. Check the clocks and their units")

@@ -1,0 +1,1 @@
+"""`replay`: recordings through the nodes' receivers again."""

@@ -1,0 +1,195 @@
+"""The report's sections."""
+
+import base64
+import contextlib
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+from relay_sdr import __version__
+from relay_sdr.errors import InputError
+from relay_sdr.experiment.results import Results
+from relay_sdr.files import write_atomically
+from relay_sdr.keying.entropy.ledger import KEY_BITS
+from relay_sdr.radio import needs_simulated_air
+from relay_sdr.settings import Settings, flatten
+from relay_sdr.settings.catalogue import catalogue
+from relay_sdr.tools.report.markup import table, tag
+from relay_sdr.tools.report.plots import draw_rounds
+from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
+from relay_sdr.view.terminal import FIGURES, eve_score
+
+_OPENING = "<!doctype html><!-- relay-sdr report, format 1 -->\n"
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_MAIN_SETTINGS = ("run.rounds", "protocol.beta", "protocol.scheme", "protocol.quantizer")
+_MAIN_IN_SIMULATION = ("channel.snr_db", "channel.los")
+_MOST_ADJUSTMENTS = 50
+
+
+def write_report(results: Results, path: Path) -> None:
+    """It replaces an earlier report, and no other file."""
+    try:
+        if path.exists() and not _is_report(path):
+            raise InputError(f"{path} exists, and is not a report. Give --out a new file.")
+        write_atomically(path, _OPENING + tostring(_page(results), "unicode", method="html"))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}. Give another --out.") from None
+
+
+def _is_report(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(_OPENING)).startswith(_OPENING.partition(",")[0].encode())
+    return False
+
+
+def _page(results: Results) -> Element:
+    title = f"Run {results.folder.resolve().name}"
+    radios = "Simulated radios" if needs_simulated_air(results.settings) else "USRPs"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        Element("meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY}),
+        Element("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", title),
+        tag("style", Path(__file__).with_name("report.css").read_text(encoding="utf-8")),
+    )
+    body = tag(
+        "body",
+        tag("h1", title),
+        _note(f"{radios}. Reported by relay-sdr {__version__}. This file holds no key material."),
+        *(tag("p", tag("b", f"{what}: "), why, kind="warning") for what, why in _warnings(results)),
+        _tiles(results),
+        tag("div", *_tables(results), kind="columns"),
+        *_course(results),
+        *_adjustments(results),
+        *_settings(results.settings),
+    )
+    return tag("html", head, body, lang="en")
+
+
+def _note(text: str) -> Element:
+    return tag("p", text, kind="note")
+
+
+def _count(number: int) -> str:
+    return f"{number:,}".replace("-", "−")
+
+
+def _warnings(results: Results) -> Iterator[tuple[str, str]]:
+    yield from (("Partial report", gap) for gap in results.gaps)
+    if reasons := results.settings.reasons_not_secret():
+        yield "The keys are not secret", f"{'; '.join(reasons)}."
+    if results.settings.protocol.scheme == "optimal":
+        yield "A bound", "the optimal scheme borrows from an endless pre-shared pad."
+    if results.no_key_reason:
+        yield "No keys", f"{results.no_key_reason}."
+    if (eve := results.eve) and eve["stronger_than_assumed"]:
+        yield (
+            "The ledger does not hold",
+            f"the eavesdropper's correlation reached {eve['correlation']:.2g}, and the nodes "
+            f"assume only {eve['assumed_correlation']:.2g}.",
+        )
+
+
+def _tiles(results: Results) -> Element:
+    tally, known = results.tally, results.has_ledger
+    tiles = {
+        "rounds": _count(tally.rounds),
+        "bits delivered": _count(tally.sums["delivered_bits"]),
+        "of them gained over the min-scheme": _count(int(results.series.sums("gained_bits").sum())),
+        f"keys of {KEY_BITS} bits": _count(tally.keys) if known else "unknown",
+    }
+    cells = (tag("div", tag("b", value), tag("small", label)) for label, value in tiles.items())
+    return tag("div", *cells, kind="tiles")
+
+
+def _tables(results: Results) -> Iterator[Element]:
+    def section(title: str, *content: Element) -> Element:
+        return tag("section", tag("h2", title), *content)
+
+    figures, unknown = results.tally.figures(), "Unknown, for want of a summary."
+    rows = [
+        (
+            label,
+            *(
+                "–" if v is None else format(v, style)
+                for v in (figures[key], results.theory.get(key))
+            ),
+        )
+        for label, key, style in FIGURES
+    ]
+    comparison = table(("", "Measured", "Theory"), rows, "figures")
+    yield section("Measured against theory", comparison, _note(results.theory_note))
+    if figures["pools"]:
+        lines = ledger_lines(figures["ledger"], KEY_BITS * results.tally.keys)
+        pools = f"Pools: {figures['pools']:,}, of which {figures['pools_failed']:,} failed"
+        yield section("Ledger", _sum(pools, lines))
+    else:
+        yield section("Ledger", _note("No pool was distilled." if results.has_ledger else unknown))
+    for link, ledger in results.link_ledgers.items():
+        yield section(f"Ledger of link {link.upper()}", _sum("", link_ledger_lines(ledger)))
+    faults = [(what, _count(count)) for what, count in figures["faults"].items()]
+    nothing = _note("None was counted." if results.has_faults else unknown)
+    listed = table(("Node and fault", "Count"), faults, "figures") if faults else nothing
+    yield section("Radio and protocol faults", listed)
+    if (eve := results.eve) and eve["raw_bits"]:
+        score = tag("p", f"{eve_score(eve)} Whole keys: {eve['keys_guessed']:,}.")
+        yield section("Eavesdropper", score, _note("50% is chance. The intervals are at 95%."))
+
+
+def _sum(title: str, lines: Iterable[tuple[str, int]]) -> Element:
+    return table((title, "Bits"), ((label, _count(bits)) for label, bits in lines), "figures sum")
+
+
+def _course(results: Results) -> Iterator[Element]:
+    if results.tally.rounds:
+        image = base64.b64encode(draw_rounds(results)).decode()
+        yield tag("h2", "Round by round")
+        if (width := results.series.bin_rounds) > 1:
+            yield _note(f"Each point stands for {width:,} rounds.")
+        description = "Key lengths, buffer, gain, outage, β, LOS and SNR against the round"
+        yield tag("img", src=f"data:image/svg+xml;base64,{image}", alt=description)
+
+
+def _adjustments(results: Results) -> Iterator[Element]:
+    if changes := results.adjustments:
+        # A dragged slider passes through many values. Where it came to rest is what matters.
+        following = [change.setting for change in changes[1:]] + [None]
+        rests = [c for c, then in zip(changes, following, strict=True) if c.setting != then]
+        rows = [(c.setting, str(c.value), _count(c.after_round)) for c in rests[:_MOST_ADJUSTMENTS]]
+        yield tag("h2", "Changes during the run")
+        yield _note(
+            "The settings below are those of the start, and do not reproduce this run. "
+            + ("adjustments.jsonl has the full list." if len(rows) < len(changes) else "")
+        )
+        yield table(("Setting", "Moved to", "After round"), rows, "figures")
+
+
+def _settings(settings: Settings) -> Iterator[Element]:
+    values, defaults = flatten(settings), flatten(Settings())
+    usual = _MAIN_SETTINGS + (_MAIN_IN_SIMULATION if needs_simulated_air(settings) else ())
+    main = [key for key in values if key in usual or values[key] != defaults[key]]
+
+    def listed(keys: Iterable[str]) -> Element:
+        rows = ((key, _spelled(values[key]), _meaning(key)) for key in keys)
+        return table(("Setting", "Value", "Meaning"), rows, "settings")
+
+    yield tag("h2", "Settings")
+    yield listed(main)
+    rest = listed(key for key in values if key not in main)
+    yield tag("details", tag("summary", "The other settings, all at their defaults"), rest)
+
+
+def _spelled(value: object) -> str:
+    if value is None or value in ((), []):
+        return "unset"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _meaning(key: str) -> Element:
+    parts = catalogue()[key].description.split("`")
+    return tag("span", *(tag("code", part) if n % 2 else part for n, part in enumerate(parts)))

@@ -1,0 +1,130 @@
+"""A sweep's folder: its plan, a journal of finished points, and the table of results."""
+
+import csv
+import fcntl
+import io
+import itertools
+import json
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+
+from relay_sdr.errors import InputError
+from relay_sdr.files import read_text, write_atomically
+from relay_sdr.tools.sweep.plan import FORMAT_VERSION, Plan
+from relay_sdr.tools.sweep.point import Outcome
+
+PLAN_NAME = "sweep.json"
+JOURNAL_NAME = "points.jsonl"
+RESULTS_NAME = "results.csv"
+
+_MAX_FILE_BYTES = 1 << 26
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def create_sweep_folder(wanted: Path | None, plan: Plan) -> Path:
+    """A new folder under `sweeps`, or `wanted` if it is new or empty. Nothing is overwritten."""
+    try:
+        folder = wanted or _unused_folder()
+        folder.mkdir(parents=True, exist_ok=True)
+        if (folder / PLAN_NAME).exists():
+            raise InputError(
+                f"{folder} already holds a sweep. Continue it with --resume, "
+                "or give --out a new folder."
+            )
+        if any(folder.iterdir()):
+            raise FileExistsError
+        with (folder / PLAN_NAME).open("xb") as file:
+            file.write(msgspec.json.format(msgspec.json.encode(plan)) + b"\n")
+    except FileExistsError:
+        raise InputError(f"{wanted} is already in use. Give --out a new folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {error.filename or wanted}: {error.strerror}. "
+            "Give --out another folder."
+        ) from None
+    return folder
+
+
+def read_plan(folder: Path) -> Plan:
+    path = folder / PLAN_NAME
+    text = read_text(path, _MAX_FILE_BYTES)
+    try:
+        document = msgspec.json.decode(text, type=dict)
+        if (found := document.get("format", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"{path} has the unknown format {found!r:.20}. Upgrade relay-sdr.")
+        return msgspec.convert(document, Plan)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}. Start the sweep afresh.") from None
+
+
+class Journal:
+    """One line for each finished point. A point whose line is damaged is measured again."""
+
+    def __init__(self, file: BinaryIO, text: str, points: int) -> None:
+        self._file = file
+        self._is_torn = bool(text) and not text.endswith("\n")
+        self.outcomes: dict[int, Outcome] = {}
+        self.damaged_lines = 0
+        for line in filter(str.strip, text.splitlines()):
+            try:
+                outcome = msgspec.json.decode(line, type=Outcome)
+            except msgspec.DecodeError:
+                outcome = None
+            if outcome and 1 <= outcome.point <= points and (outcome.figures or outcome.error):
+                self.outcomes[outcome.point] = outcome
+            else:
+                self.damaged_lines += 1
+
+    def add(self, outcome: Outcome) -> None:
+        # ASCII, so that a path in an error is stored whatever its encoding.
+        line = json.dumps(msgspec.to_builtins(outcome))
+        self._file.write(b"\n" * self._is_torn + line.encode() + b"\n")
+        self._file.flush()
+        self._is_torn = False
+        self.outcomes[outcome.point] = outcome
+
+
+@contextmanager
+def open_journal(folder: Path, plan: Plan) -> Iterator[Journal]:
+    """Keeps other sweeps out of the folder for as long as it is open."""
+    with (folder / JOURNAL_NAME).open("a+b") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another sweep is running in {folder}. Let it finish.") from None
+        file.seek(0)
+        yield Journal(file, file.read().decode("utf-8-sig", errors="replace"), plan.size)
+
+
+def write_results(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, rows[0]))
+    writer.writerows(map(_cell, row.values()) for row in rows)
+    write_atomically(folder / RESULTS_NAME, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | bool):
+        return json.dumps(value)
+    if isinstance(value, str):
+        text = " ".join(value.encode(errors="replace").decode().splitlines())
+        # A spreadsheet would run it.
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return value
+
+
+def _unused_folder() -> Path:
+    stamp = time.strftime("%Y%m%d-%H%M%S")
+    Path("sweeps").mkdir(exist_ok=True)
+    for attempt in itertools.count(1):
+        folder = Path("sweeps", stamp if attempt == 1 else f"{stamp}-{attempt}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder

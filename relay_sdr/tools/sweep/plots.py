@@ -1,0 +1,206 @@
+"""One picture for each figure of a sweep, with its confidence intervals."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from relay_sdr.tools.sweep.terminal import ENGINE_NAMES, value_text
+from relay_sdr.view.figure_style import COLOURS, WIDTH_INCHES, print_style, save_figure
+
+_Row = dict[str, Any]
+
+_LABELS = {
+    "delivered_bits_per_round": "Delivered bits per round",
+    "secret_bits_per_round": "Secret bits per round",
+    "mean_n_xor": "Broadcast bits per round",
+    "outage_rate": "Broadcast outage",
+    "mean_beta": "Mean β",
+}
+_SETTING_NAMES = {
+    "channel.snr_db": "SNR (dB)",
+    "channel.los": "LOS share",
+    "channel.los_a": "LOS share of link A",
+    "channel.los_b": "LOS share of link B",
+    "channel.correlation": "Block correlation",
+    "protocol.beta": "β",
+    "protocol.blocks": "Blocks L",
+    "protocol.mismatch": "Mismatch target ε",
+    "protocol.max_outage": "Outage limit η",
+    "protocol.scheme": "Scheme",
+}
+_MAX_PANELS = 12
+_MAX_LABEL = 32
+_MARKERS = "osD^vP<>X*"
+_LEVEL_STYLES = ("--", ":", "-.")
+
+
+class _Layout(NamedTuple):
+    """The setting with the most values runs along x, and the next has a line for each value."""
+
+    x: str
+    lines: str | None
+    panels: list[str]
+
+    @classmethod
+    def of(cls, axes: dict[str, list[Any]]) -> "_Layout":
+        x, *others = sorted(axes, key=lambda key: (-len(_numbers(axes[key])), -len(axes[key])))
+        others = sorted((key for key in others if len(axes[key]) > 1), key=lambda k: -len(axes[k]))
+        return cls(x, others[0] if others else None, others[1:])
+
+
+def plot_sweep(summary: dict[str, Any]) -> list[Path]:
+    """PNG and PDF files in the sweep's folder, from what `run_sweep` gave."""
+    paths = []
+    for name in _LABELS:
+        if any(_is_worth_drawing(row, name) for row in summary["points"]):
+            with print_style(mathtext=False):
+                paths += save_figure(draw_figure(summary, name), Path(summary["folder"]), name)
+    return paths
+
+
+def draw_figure(summary: dict[str, Any], name: str) -> Figure:
+    axes, layout = summary["axes"], _Layout.of(summary["axes"])
+    panels = _grouped(summary["points"], layout.panels)
+    count = min(len(panels), _MAX_PANELS)
+    # Where it fits, each row runs through the setting that changes fastest.
+    fastest = [len(values) for key, values in axes.items() if key in layout.panels][-1:]
+    columns = fastest[0] if fastest in ([2], [3]) else min(count, 2 if count == 4 else 3)
+    rows = math.ceil(count / columns)
+    size = (5.0, 3.2) if count == 1 else (WIDTH_INCHES, 2.3 * rows + 0.6)
+    figure = Figure(figsize=size, layout="constrained")
+    plots = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for plot, (title, points) in zip(plots, panels, strict=False):
+        lines = _grouped(points, [layout.lines] if layout.lines else [])
+        for index, (_, line) in enumerate(lines):
+            _draw_line(plot, line, layout.x, name, _look(index, len(lines)))
+        plot.set_title(title, fontsize="medium")
+        _scale_x(plot, layout.x, axes[layout.x])
+    for plot in plots[count:]:
+        plot.remove()
+    for plot in plots[:count:columns]:
+        plot.set_ylabel(_LABELS[name])
+    if name == "outage_rate" and _spans_decades([row[name] for row in summary["points"]], 1.5):
+        plots[0].set_yscale("log", nonpositive="clip")
+        plots[0].set_ylim(bottom=min(filter(None, (row[name] for row in summary["points"]))) / 3)
+        plots[0].yaxis.set_major_formatter("{x:g}")
+        plots[0].yaxis.set_minor_formatter("")
+    _add_legend(plots[columns - 1], layout, axes)
+    caption = ENGINE_NAMES[summary["engine"]].replace("symbol", "Symbol").replace("wave", "Wave")
+    caption += "" if name == "secret_bits_per_round" else "; 95% confidence intervals"
+    caption += f"; the first {count} of {len(panels)} panels" if count < len(panels) else ""
+    figure.suptitle(caption, fontsize=8)
+    return figure
+
+
+def _draw_line(plot: Any, rows: Sequence[_Row], x: str, name: str, look: dict[str, Any]) -> None:
+    """Beside numbers, a word such as `auto` is drawn as a level across the panel."""
+    if any(_is_number(row[x]) for row in rows):
+        words = [row for row in rows if not _is_number(row[x])]
+        rows = sorted((row for row in rows if _is_number(row[x])), key=lambda row: row[x])
+        places = [row[x] for row in rows]
+        for index, (value, low, high) in enumerate(_estimates(words, name).T):
+            if math.isfinite(value):
+                plot.axhline(value, color=look["color"], linestyle=_level_style(index), linewidth=1)
+            if math.isfinite(low):
+                plot.axhspan(low, high, color=look["color"], alpha=0.12, linewidth=0)
+    else:
+        places, look = list(range(len(rows))), look | {"linestyle": "none"}
+    value, low, high = _estimates(rows, name)
+    reach = np.maximum([value - low, high - value], 0)
+    plot.errorbar(places, value, reach, capsize=1.5, elinewidth=0.6, **look)
+
+
+def _scale_x(plot: Any, key: str, values: list[Any]) -> None:
+    plot.set_xlabel(_title(key))
+    if not (numbers := _numbers(values)):
+        labels = [_label(value) for value in values]
+        slant = {"rotation": 20, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+        plot.set_xticks(range(len(values)), labels, **slant)
+        plot.set_xlim(-0.5, len(values) - 0.5)
+    elif min(numbers) > 0 and _spans_decades(numbers, 2):
+        plot.set_xscale("log")
+        plot.xaxis.set_major_formatter("{x:g}")
+        plot.xaxis.set_minor_formatter("")
+
+
+def _add_legend(plot: Any, layout: _Layout, axes: dict[str, list[Any]]) -> None:
+    values = axes[layout.lines] if layout.lines else []
+    # Many lines shade from one colour to another, so a few of them explain the rest.
+    shown = np.unique(np.linspace(0, len(values) - 1, min(len(values), 10)).round()).astype(int)
+    entries = [(_look(index, len(values)), _label(values[index])) for index in shown]
+    if _numbers(axes[layout.x]):
+        words = [value for value in axes[layout.x] if not _is_number(value)]
+        entries += [
+            ({"color": "0.3", "linestyle": _level_style(index)}, _named(layout.x, word))
+            for index, word in enumerate(words)
+        ]
+    if entries:
+        plot.legend(
+            [Line2D([], [], **look) for look, _ in entries],
+            [label for _, label in entries],
+            title=layout.lines and _title(layout.lines),
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+        )
+
+
+def _is_worth_drawing(row: _Row, name: str) -> bool:
+    if name == "mean_beta":  # Only where the relay chose it.
+        return row.get("mean_beta_low") != row.get("mean_beta_high")
+    return row.get(name) is not None
+
+
+def _estimates(rows: Sequence[_Row], name: str) -> Any:
+    """Rows of values, lower and upper bounds. A missing one is NaN, which leaves a gap."""
+    return np.array([[row.get(name + end) for row in rows] for end in ("", "_low", "_high")], float)
+
+
+def _grouped(rows: Iterable[_Row], keys: Sequence[str]) -> list[tuple[str, list[_Row]]]:
+    """The rows that share their values of `keys`, under a title."""
+    groups: dict[tuple[str, ...], list[_Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(value_text(row[key]) for key in keys), []).append(row)
+    return [("\n".join(map(_named, keys, values)), group) for values, group in groups.items()]
+
+
+def _look(index: int, count: int) -> dict[str, Any]:
+    is_few = count <= len(COLOURS)
+    colour = COLOURS[index] if is_few else mpl.colormaps["viridis"](index / (count - 1))
+    return {"color": colour, "marker": _MARKERS[index % len(_MARKERS)], "mfc": "none"}
+
+
+def _level_style(index: int) -> str:
+    return _LEVEL_STYLES[index % len(_LEVEL_STYLES)]
+
+
+def _named(key: str, value: Any) -> str:
+    return f"{_title(key)} = {_label(value)}"
+
+
+def _title(key: str) -> str:
+    return _SETTING_NAMES.get(key, key)
+
+
+def _label(value: Any) -> str:
+    text = value_text(value)
+    return text if len(text) <= _MAX_LABEL else f"…{text[1 - _MAX_LABEL :]}"
+
+
+def _spans_decades(values: Iterable[float | None], decades: float) -> bool:
+    positive = [value for value in values if value]
+    return bool(positive) and max(positive) >= min(positive) * 10**decades
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _numbers(values: Iterable[Any]) -> list[float]:
+    return [value for value in values if _is_number(value)]

@@ -1,0 +1,128 @@
+"""What the page is told, and what it may change."""
+
+import pytest
+
+from relay_sdr.errors import InputError
+from relay_sdr.experiment.adjustments import read_adjustments, record_adjustment
+from relay_sdr.node.sealing import seal
+from relay_sdr.protocol.reports import Disclosed, RoundReport, Unhealthy
+from relay_sdr.protocol.telemetry import Alive, Stored, Told
+from relay_sdr.settings import load_settings
+from relay_sdr.tools.demo.board import Board
+from relay_sdr.tools.demo.controls import CONTROLS, Controls
+from relay_sdr.tools.demo.finale import Delivery
+
+
+def round_of(number, n_ar, n_br, n_xor, delivered):
+    report = RoundReport(number, 0.6, n_ar, n_br, n_xor, 0, delivered, "b", 0, 0, 0.2, 0.2, 20, 20)
+    return Told("relay", report)
+
+
+def controls(simulated=True, **overrides):
+    named = {key.replace("__", "."): value for key, value in overrides.items()}
+    return Controls(load_settings("demo", {"run.demonstration": True} | named), simulated)
+
+
+def test_a_silent_node_is_lost_until_it_speaks_again():
+    now = [0.0]
+    board = Board(relay_is_here=True, clock=lambda: now[0])
+    board.add(Told("b", Alive()))
+    assert board.snapshot()["nodes"] == {"a": "awaited", "b": "present", "relay": "present"}
+
+    now[0] = 4.0
+    assert board.snapshot()["nodes"] == {"a": "awaited", "b": "lost", "relay": "present"}
+
+    board.add(Told("b", Alive()))
+    assert board.presence("b") == "present"
+
+
+def test_an_ailment_is_shown_for_as_long_as_it_lasts():
+    now = [0.0]
+    board = Board(relay_is_here=True, clock=lambda: now[0])
+    for now[0] in range(60):
+        board.add(Told("relay", Unhealthy("a", "static")))
+    assert "hardly fades" in board.snapshot()["notice"]
+
+    now[0] += 4
+    assert board.snapshot()["notice"] is None
+
+
+def test_only_delivered_bits_count_as_gained():
+    board = Board(relay_is_here=True)
+    for row in ((1, 100, 110, 100, 1), (2, 108, 101, 108, 1), (3, 103, 100, 103, 0)):
+        board.add(round_of(*row))
+
+    assert board.snapshot()["gained_bits"] == 7
+    assert board.snapshot()["outage_rate"] == pytest.approx(1 / 3)
+
+
+def test_samples_are_shown_only_beside_the_other_ends_of_the_same_frame():
+    board = Board(relay_is_here=True)
+    board.add(Told("a", Disclosed("a", 10, [1.0], [0.3])))
+    board.add(Told("relay", Disclosed("a", 20, [-2.0], [0.3])))
+    board.add(Told("relay", Disclosed("b", 10, [3.0], [0.3])))
+    assert not board.snapshot()["samples"]
+
+    board.add(Told("a", Disclosed("a", 20, [-2.1], [0.3])))
+
+    shown = board.snapshot()["samples"]["a"]
+    assert (shown["end"], shown["relay"]) == ([-2.1], [-2.0])
+
+
+def test_it_forgets_old_rounds_and_keys():
+    board = Board(relay_is_here=True)
+    for number in range(1, 3001):
+        board.add(round_of(number, 100, 100, 100, 1))
+        for end in "ab":
+            board.add(Told(end, Stored({str(number): end})))
+
+    assert len(board.snapshot()["buffer"]) == 600
+    assert len(board.shared_key_ids()) == 1024
+    assert board.shared_key_ids()[-1] == "3000"
+
+
+def test_a_slider_outranks_the_schedule_for_its_own_quantity_alone():
+    panel = controls(channel__los_a=0.4, channel__changes=[{"round": 9, "los_b": 0.1, "snr_db": 7}])
+
+    panel.move("channel.los", 0.8)
+
+    assert panel.settings.channel.at(1) == (0.8, 0.8, 20)
+    assert panel.settings.channel.at(10) == (0.8, 0.8, 7)
+
+
+@pytest.mark.parametrize(
+    ("panel", "movable"),
+    [
+        (controls(run__demonstration=False), set()),
+        (controls(simulated=False), {"protocol.beta", "protocol.scheme"}),
+        (controls(protocol__scheme="optimal"), set(CONTROLS) - {"protocol.scheme"}),
+        (controls(channel__emulated=True), set(CONTROLS) - {"channel.los"}),
+    ],
+)
+def test_a_control_that_would_have_no_effect_is_fixed(panel, movable):
+    assert {key for key in CONTROLS if not panel.why_fixed(key)} == movable
+    for key in set(CONTROLS) - movable:
+        with pytest.raises(InputError, match=f"{key} is fixed, because"):
+            panel.check(key, 0.5)
+
+
+def test_the_eavesdropper_reads_a_message_only_with_the_whole_key():
+    key = bytes(range(32))
+    delivery = Delivery("id", False, seal("id", key, b"hello"), b"hello")
+
+    assert delivery.view(key)["at_eve"] == {"text": "hello"}
+    assert delivery.view(bytes([1]) + key[1:])["at_eve"] is None
+    assert not delivery.view(None)["eve_tried"]
+
+
+def test_half_a_line_of_adjustments_is_dropped_and_a_damaged_one_is_named(tmp_path):
+    record_adjustment(tmp_path, 7, "channel.los", 0.5)
+    path = tmp_path / "adjustments.jsonl"
+    line = path.read_text()
+
+    path.write_text(line + line[:20])
+    assert [(c.after_round, c.value) for c in read_adjustments(tmp_path)] == [(7, 0.5)]
+
+    path.write_text(line + line.replace('"format":1', '"format":2'))
+    with pytest.raises(InputError, match=r"adjustments\.jsonl: line 2"):
+        read_adjustments(tmp_path)
