@@ -26,7 +26,8 @@ from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ENDS, ROLES
-from relay_sdr.settings import Settings, load_settings, to_toml, with_overrides
+from relay_sdr.settings import Settings, to_toml, with_overrides
+from relay_sdr.settings.loading import load_stored_settings
 
 Observer = Callable[[Tally, object], None]
 """Called with the totals so far and the report that has just changed them."""
@@ -61,7 +62,9 @@ def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
         raise InputError(f"{folder} holds no {config.name}. Give --resume a run's folder.")
     if not config.stat().st_size:  # It would pass for the default settings.
         raise InputError(f"{config} is empty. Restore it as the run wrote it.")
-    return load_settings(config, {} if rounds is None else {"run.rounds": rounds})
+    return with_overrides(
+        load_stored_settings(config), {} if rounds is None else {"run.rounds": rounds}
+    )
 
 
 def resume_locally(

@@ -15,13 +15,7 @@ from scipy import fft, ndimage
 
 from relay_sdr.arrays import Complexes, Reals
 from relay_sdr.phy.bursts import windows
-from relay_sdr.phy.frame import (
-    BEACON_CHIRPS,
-    CHIRP_SAMPLES,
-    FULL_POWER_RMS,
-    TAIL_SAMPLES,
-    FrameLayout,
-)
+from relay_sdr.phy.frame import BEACON_CHIRPS, CHIRP_SAMPLES, FULL_POWER_RMS, FrameLayout
 from relay_sdr.roles import Role
 
 _DIGIT_VALUES = 16
@@ -53,7 +47,8 @@ class Sighting(NamedTuple):
 def beacon_burst(sender: Role, frame: int, layout: FrameLayout) -> Complexes:
     digits = divmod(frame % FRAME_NUMBERS, _DIGIT_VALUES)[: BEACON_CHIRPS[sender] - 2]
     chirps = np.concatenate([_PAIR, *(_DIGITS[digit] for digit in digits)])
-    return np.pad(chirps * np.float32(FULL_POWER_RMS), (layout.padding_samples, TAIL_SAMPLES))
+    zeros = layout.padding_samples, layout.beacon_tail_samples
+    return np.pad(chirps * np.float32(FULL_POWER_RMS), zeros)
 
 
 def find_beacon(samples: Complexes) -> Sighting | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Ints
-from relay_sdr.phy.frame import TAIL_SAMPLES, FrameLayout
+from relay_sdr.phy.frame import FrameLayout
 
 
 class Bursts(NamedTuple):
@@ -22,8 +22,8 @@ def windows(samples: Complexes, length: int) -> Complexes:
     return np.ndarray(shape, samples.dtype, samples.data, strides=(samples.itemsize,) * 2)
 
 
-def wrap_in_burst(body: Complexes, layout: FrameLayout) -> Complexes:
-    """Padding, the body extended cyclically on both sides, and a tail of zeros.
+def wrap_in_burst(body: Complexes, layout: FrameLayout, burst_samples: int) -> Complexes:
+    """Padding, the body extended cyclically on both sides, and zeros up to `burst_samples`.
 
     The outer quarter of each extension is a ramp, which keeps the spectrum narrow.
     """
@@ -33,6 +33,6 @@ def wrap_in_burst(body: Complexes, layout: FrameLayout) -> Complexes:
     ramp = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / edge) ** 2
     extended[:edge] *= ramp
     extended[-edge:] *= ramp[::-1]
-    burst = np.zeros(layout.padding_samples + len(extended) + TAIL_SAMPLES, np.complex64)
-    burst[layout.padding_samples : -TAIL_SAMPLES] = extended
+    burst = np.zeros(burst_samples, np.complex64)
+    burst[layout.padding_samples : layout.padding_samples + len(extended)] = extended
     return burst

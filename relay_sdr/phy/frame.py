@@ -2,7 +2,8 @@
 
     calibration blocks | L probing blocks | broadcast block | beacons of the relay, A and B
 
-A probing or calibration block has three slots: A, B, relay. Only `shared` radios need calibration
+A probing or calibration block has three slots. Packed, they open the block side by side as A,
+relay, B. Otherwise they are its thirds, as A, B, relay. Only `shared` radios need calibration
 blocks, and `ideal` ones need no beacons. Frame n starts at sample n * `frame_samples` of the
 relay's clock.
 """
@@ -15,12 +16,13 @@ from scipy.fft import next_fast_len
 
 from relay_sdr.arrays import Ints
 from relay_sdr.errors import InputError
-from relay_sdr.roles import ROLES, Role
+from relay_sdr.roles import ROLES, End, Role
 from relay_sdr.settings import Settings
 
 PILOT_SYMBOLS = 16
-TAIL_SAMPLES = 8
-"""Zeros that close a burst, so that the transmit filters empty before it ends."""
+TAIL_SAMPLES = 40
+"""Zeros that close a burst where its slot has room. A transmitter cuts off what its filters still
+hold when the burst ends, which is 23 samples in a B210 at 1 MS/s."""
 CHIRP_SAMPLES = 128
 BEACON_CHIRPS: dict[Role, int] = {"relay": 4, "a": 2, "b": 2}
 DRIFT_SAMPLES = 64
@@ -28,6 +30,8 @@ DRIFT_SAMPLES = 64
 FULL_POWER_RMS = 0.25  # of full scale, which leaves 12 dB for the broadcast's peaks
 MAX_FRAME_SAMPLES = 1 << 23
 
+_LEAST_TAIL_SAMPLES = 8  # Every slot has room for these, on top of its search window.
+_PACKED_ORDER: tuple[Role, ...] = ("a", "relay", "b")
 _MAX_OCCUPIED_SHARE = 0.8  # of the sampled band; radios' filters roll off beyond it
 _MAX_SAMPLES_PER_SYMBOL = 8
 
@@ -44,6 +48,7 @@ class FrameLayout:
     broadcast_samples: int
     search_samples: int
     """The longest delay that a slot leaves room for. 0 if the frame has no beacons."""
+    packed: bool
 
     @classmethod
     def of(cls, settings: Settings) -> "FrameLayout":
@@ -53,7 +58,7 @@ class FrameLayout:
         search = 0 if settings.sync.mode == "ideal" else settings.sync.search_samples
         block_samples = round(frame.block_seconds * rate)
         padding = round(frame.padding_seconds * rate)
-        overhead = padding + 2 * frame.margin_samples + TAIL_SAMPLES
+        overhead = padding + 2 * frame.margin_samples + _LEAST_TAIL_SAMPLES
         symbols = blocks + PILOT_SYMBOLS
         needed = max(
             3 * (frame.probe_samples + overhead + search),
@@ -78,6 +83,7 @@ class FrameLayout:
             frame.probe_samples,
             broadcast,
             search,
+            frame.packed,
         )
         if layout.frame_samples > MAX_FRAME_SAMPLES:
             raise InputError(
@@ -110,7 +116,15 @@ class FrameLayout:
 
     @property
     def probe_burst_samples(self) -> int:
-        return self.body_offset + self.probe_samples + self.margin_samples + TAIL_SAMPLES
+        return min(self._without_tail(self.probe_samples) + TAIL_SAMPLES, self._slot_samples)
+
+    @property
+    def broadcast_burst_samples(self) -> int:
+        return min(self._without_tail(self.broadcast_samples) + TAIL_SAMPLES, self.block_samples)
+
+    @property
+    def beacon_tail_samples(self) -> int:
+        return min(TAIL_SAMPLES, _LEAST_TAIL_SAMPLES + self.search_samples)
 
     @property
     def broadcast_start(self) -> int:
@@ -129,16 +143,39 @@ class FrameLayout:
         return (pilots + blocks * self.block_samples) / self.frame_samples
 
     def probe_starts(self, sender: Role) -> Ints:
-        slot = ROLES.index(sender) * (self.block_samples // 3)
-        return np.arange(self.probe_blocks, dtype=np.int64) * self.block_samples + slot
+        blocks = np.arange(self.probe_blocks, dtype=np.int64)
+        return blocks * self.block_samples + self._slot_start(sender)
+
+    def seconds_after_relay(self, end: End) -> float:
+        """From the centre of the relay's slot to that of this end's in the same block, in seconds.
+
+        It is negative if the end probes first. The relay thus measures that link so much later
+        than the end does.
+        """
+        return (self._slot_start(end) - self._slot_start("relay")) / self.sample_rate
 
     def beacon_start(self, sender: Role) -> int:
         earlier = list(BEACON_CHIRPS)[: list(BEACON_CHIRPS).index(sender)]
         return self.broadcast_start + self.block_samples + sum(map(self._beacon_slot, earlier))
 
+    def _without_tail(self, body_samples: int) -> int:
+        return self.body_offset + body_samples + self.margin_samples
+
+    @property
+    def _slot_samples(self) -> int:
+        # The tail is silent, so it may share its time with the search window.
+        silence = max(TAIL_SAMPLES, _LEAST_TAIL_SAMPLES + self.search_samples)
+        third = self.block_samples // 3
+        return (
+            min(self._without_tail(self.probe_samples) + silence, third) if self.packed else third
+        )
+
+    def _slot_start(self, sender: Role) -> int:
+        return (_PACKED_ORDER if self.packed else ROLES).index(sender) * self._slot_samples
+
     def _beacon_slot(self, sender: Role) -> int:
         chirps = BEACON_CHIRPS[sender] * CHIRP_SAMPLES
-        return self.padding_samples + chirps + TAIL_SAMPLES + self.search_samples
+        return self.padding_samples + chirps + _LEAST_TAIL_SAMPLES + self.search_samples
 
     @property
     def _beacon_blocks(self) -> int:

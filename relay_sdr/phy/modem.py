@@ -46,7 +46,8 @@ class BroadcastModem:
         spectrum = np.zeros(self._layout.broadcast_samples, np.complex128)
         spectrum[self._bins] = fft.fft(symbols, norm="ortho")
         amplitude = math.sqrt((1 - beta) * self._layout.unit_energy)
-        return wrap_in_burst(amplitude * fft.ifft(spectrum, norm="ortho"), self._layout)
+        body = amplitude * fft.ifft(spectrum, norm="ortho")
+        return wrap_in_burst(body, self._layout, self._layout.broadcast_burst_samples)
 
     def demodulate(self, body: Complexes, noise: float, payload_bits: int) -> Bits | None:
         """`body` is the burst without its envelope; `noise` is the variance of one sample."""

@@ -31,7 +31,7 @@ class Probe:
         self.frequency, length = frequency, layout.probe_samples
         frequencies = frequency + np.array([0, *_NOISE_BINS]) / length
         tones = np.exp(2j * np.pi * np.outer(np.arange(length), frequencies)) / math.sqrt(length)
-        self._burst = wrap_in_burst(tones[:, 0], layout)
+        self._burst = wrap_in_burst(tones[:, 0], layout, layout.probe_burst_samples)
         self._filters = tones.conj().astype(np.complex64)
         self._unit_energy = layout.unit_energy
 

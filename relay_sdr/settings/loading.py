@@ -17,6 +17,8 @@ from relay_sdr.settings.schema import Settings
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
 PATH_SETTINGS = ("protocol.beta_table", "control.credentials")
+BEFORE_THEY_EXISTED = {"frame.packed": False}
+"""What a stored run or recording means by lacking these settings, which came later."""
 
 
 def scenario_names() -> list[str]:
@@ -32,15 +34,22 @@ def load_settings(
     scenario: str | Path = "reference", overrides: Mapping[str, Any] | None = None
 ) -> Settings:
     """Read a TOML file, or a shipped scenario by name. `overrides` has dotted keys, and wins."""
-    path = _locate(scenario)
+    return with_overrides(_read(_locate(scenario), {}), overrides or {})
+
+
+def load_stored_settings(path: Path) -> Settings:
+    """Read the settings that a run wrote into its folder, as the version that wrote them meant."""
+    return _read(path, BEFORE_THEY_EXISTED)
+
+
+def _read(path: Path, unless_given: dict[str, Any]) -> Settings:
     text = read_text(path, MAX_FILE_BYTES)
     try:
-        settings = with_overrides(Settings(), _beside(path, _values_in(text)))
+        return with_overrides(Settings(), unless_given | _beside(path, _values_in(text)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError):  # From quoting a value that is too long or too deep.
         raise InputError(f"{path}: a value is far too large. Correct the file.") from None
-    return with_overrides(settings, overrides or {})
 
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:

@@ -114,6 +114,13 @@ class FrameSettings(Section, frozen=True):
         Meta(ge=8, le=4096),
         doc("Cyclic extension on each side of a probe or broadcast. Absorbs timing error."),
     ] = 16
+    packed: Annotated[
+        bool,
+        doc(
+            "Put a block's probes side by side as A, relay, B, so that all measure nearly the same "
+            "moment. Otherwise each takes a third of the block, as A, B, relay."
+        ),
+    ] = True
 
 
 class SyncSettings(Section, frozen=True):

@@ -61,6 +61,7 @@ def test_noise_silence_lost_samples_and_a_tone_are_not_beacons(rng):
             "frame.block_seconds": st.floats(3e-4, 3e-3),
             "frame.padding_seconds": st.floats(0, 2e-4),
             "frame.margin_samples": st.integers(8, 40),
+            "frame.packed": st.booleans(),
             "radio.sample_rate": st.sampled_from([5e5, 1e6, 1.25e6, 6.25e6]),
         }
     )
@@ -74,10 +75,14 @@ def test_no_two_bursts_of_a_frame_overlap_and_the_remedy_for_a_short_block_works
         layout = FrameLayout.of(with_overrides(settings, {"frame.block_seconds": enough}))
     broadcast = BroadcastModem(layout).modulate(np.ones(8, np.uint8), 0.6)
     bursts, probe = [(layout.broadcast_start, len(broadcast))], Probe(layout).burst(0.6)
+
+    def span(burst):
+        """It has been sent, and its signal and 8 zeros have arrived after the longest delay."""
+        return max(len(burst), len(np.trim_zeros(burst, "b")) + 8 + layout.search_samples)
+
     for role in ROLES:
-        bursts += [(at, len(probe) + layout.search_samples) for at in layout.probe_starts(role)]
+        bursts += [(at, span(probe)) for at in layout.probe_starts(role)]
         if layout.has_beacons:
-            length = len(beacon_burst(role, 0, layout)) + layout.search_samples
-            bursts.append((layout.beacon_start(role), length))
+            bursts.append((layout.beacon_start(role), span(beacon_burst(role, 0, layout))))
     starts, lengths = np.array(sorted(bursts)).T
     assert (starts + lengths <= [*starts[1:], layout.frame_samples]).all()

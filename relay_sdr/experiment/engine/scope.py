@@ -35,6 +35,7 @@ _WITHOUT_EFFECT = frozenset(
         "frame.padding_seconds",
         "frame.probe_samples",
         "frame.margin_samples",
+        "frame.packed",
         "radio.sample_rate",
         "radio.lead_seconds",
         "air.address",

@@ -17,6 +17,7 @@ from relay_sdr.phy.coding import max_payload_bits
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.settings import Settings, with_overrides
+from relay_sdr.settings.loading import BEFORE_THEY_EXISTED
 
 _MAX_LINE_BYTES = 1 << 20
 _REMEDY = "Restore the file as the node wrote it."
@@ -56,7 +57,7 @@ class Recording:
             raise InputError(f"format {found!r:.20} is unknown to this version. Upgrade relay-sdr.")
         description = msgspec.convert(metadata.description, stored.Description)
         self.role = description.role
-        self.settings = with_overrides(Settings(), description.settings)
+        self.settings = with_overrides(Settings(), BEFORE_THEY_EXISTED | description.settings)
         self._frame_samples = FrameLayout.of(self.settings).frame_samples
         self.captures = msgspec.convert(metadata.captures, list[stored.Capture])
         if any(one.position >= later.position for one, later in pairwise(self.captures)):

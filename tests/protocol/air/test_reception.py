@@ -109,9 +109,11 @@ def test_estimates_do_not_depend_on_how_the_stream_is_cut(scenario):
         np.testing.assert_array_equal(whole.gains(*which), cut.gains(*which))
 
 
-def test_doppler_changes_the_channel_between_the_slots():
-    bench = Bench(overrides={"channel.doppler_hz": 200, "channel.snr_db": 60}).run(60)
-    for link, seconds_apart in (("a", 666e-6), ("b", 333e-6)):
+@pytest.mark.parametrize(("packed", "gaps"), [(False, (666e-6, 333e-6)), (True, (168e-6, 168e-6))])
+def test_doppler_changes_the_channel_between_the_slots(packed, gaps):
+    overrides = {"channel.doppler_hz": 200, "channel.snr_db": 60, "frame.packed": packed}
+    bench = Bench(overrides=overrides).run(60)
+    for link, seconds_apart in zip("ab", gaps, strict=True):
         expected = special.j0(2 * np.pi * 200 * seconds_apart)
         assert correlation(*bench.pairs(link)) == pytest.approx(expected, abs=0.015)
 
