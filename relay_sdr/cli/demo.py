@@ -45,7 +45,9 @@ def demo(
     from relay_sdr.tools.demo.page import PageServer
     from relay_sdr.view import terminal
 
-    changes = {"run.rounds": MAX_ROUNDS} | options.overrides_from(overrides, rounds=rounds)
+    changes = options.overrides_from(overrides, rounds=rounds)
+    if "run.seconds" not in changes:
+        changes.setdefault("run.rounds", MAX_ROUNDS)
     settings = load_settings(scenario, changes) if relay else _simulation(scenario, changes)
     folder = out or (Path(scenario).parent / "run" if relay else None)
     demonstration = Demonstration(settings, simulated=not relay)

@@ -43,6 +43,7 @@ def node(
     role: Annotated[str, typer.Argument(help="a, b or relay.")],
     config: Annotated[str, typer.Argument(help="This node's TOML file.")],
     rounds: options.Rounds = None,
+    seconds: options.Seconds = None,
     overrides: options.Overrides = None,
     out: Annotated[
         Path | None,
@@ -65,7 +66,7 @@ def node(
         overrides = [*(overrides or []), "run.record=true"]
     if custom_quantizer:
         overrides = [*(overrides or []), "protocol.custom_quantizer=true"]
-    settings = options.settings_from(config, overrides, rounds=rounds)
+    settings = options.settings_from(config, overrides, rounds=rounds, seconds=seconds)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"
         summary = run_in_lab(

@@ -47,6 +47,7 @@ def _shortcut(flag: str, key: str) -> Any:
 
 
 Rounds = Annotated[str | None, _shortcut("--rounds", "run.rounds")]
+Seconds = Annotated[str | None, _shortcut("--seconds", "run.seconds")]
 Seed = Annotated[str | None, _shortcut("--seed", "run.seed")]
 Snr = Annotated[str | None, _shortcut("--snr", "channel.snr_db")]
 Los = Annotated[str | None, _shortcut("--los", "channel.los")]
@@ -55,6 +56,7 @@ Scheme = Annotated[str | None, _shortcut("--scheme", "protocol.scheme")]
 
 _SHORTCUT_KEYS = {
     "rounds": "run.rounds",
+    "seconds": "run.seconds",
     "seed": "run.seed",
     "snr": "channel.snr_db",
     "los": "channel.los",

@@ -10,11 +10,13 @@ from relay_sdr.cli import options
 from relay_sdr.errors import InputError
 from relay_sdr.settings import load_settings, scenario_names
 from relay_sdr.settings.catalogue import catalogue
+from relay_sdr.settings.loading import LENGTH_SETTINGS
 
 
 def run(
     scenario: options.Scenario = "reference",
     rounds: options.Rounds = None,
+    seconds: options.Seconds = None,
     seed: options.Seed = None,
     snr: options.Snr = None,
     los: options.Los = None,
@@ -27,7 +29,9 @@ def run(
     ] = None,
     resume: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Go on with a stopped run. --rounds sets a new total."),
+        typer.Option(
+            metavar="DIR", help="Go on with a stopped run. --rounds or --seconds sets a new total."
+        ),
     ] = None,
     record: options.Record = False,
     custom_quantizer: options.CustomQuantizer = None,
@@ -35,10 +39,18 @@ def run(
 ) -> None:
     """Run A, B and the relay over the simulated air."""
     from relay_sdr.experiment.launcher import resume_locally, run_locally, settings_to_resume
+    from relay_sdr.phy.duration import planned_rounds
     from relay_sdr.view.terminal import print_summary, run_progress
 
     changes = options.overrides_from(
-        overrides, rounds=rounds, seed=seed, snr=snr, los=los, beta=beta, scheme=scheme
+        overrides,
+        rounds=rounds,
+        seconds=seconds,
+        seed=seed,
+        snr=snr,
+        los=los,
+        beta=beta,
+        scheme=scheme,
     )
     if record:
         changes["run.record"] = True
@@ -46,11 +58,13 @@ def run(
         changes["protocol.custom_quantizer"] = True
     if resume is None:
         settings = load_settings(scenario, changes)
-    elif out or scenario != "reference" or changes.keys() - {"run.rounds"}:
-        raise InputError("a resumed run keeps its folder and its settings. Give only --rounds.")
+    elif out or scenario != "reference" or changes.keys() - set(LENGTH_SETTINGS):
+        raise InputError(
+            "a resumed run keeps its folder and its settings. Give only --rounds or --seconds."
+        )
     else:
-        settings = settings_to_resume(resume, changes.get("run.rounds"))
-    with options.stop_on_signal() as stop, run_progress(settings.run.rounds) as observe:
+        settings = settings_to_resume(resume, changes.get("run.rounds"), changes.get("run.seconds"))
+    with options.stop_on_signal() as stop, run_progress(planned_rounds(settings)) as observe:
         launch = partial(resume_locally, folder=resume) if resume else partial(run_locally, out=out)
         summary = launch(settings, observe=observe, stop=stop, custom_quantizer=custom_quantizer)
     if as_json:

@@ -39,6 +39,7 @@ def sweep(
     scheme: Annotated[str | None, _shortcut("--scheme", "protocol.scheme")] = None,
     beta: Annotated[str | None, _shortcut("--beta", "protocol.beta")] = None,
     rounds: Annotated[str | None, _shortcut("--rounds", "run.rounds")] = None,
+    seconds: Annotated[str | None, _shortcut("--seconds", "run.seconds")] = None,
     seed: Annotated[str | None, _shortcut("--seed", "run.seed")] = None,
     overrides: options.Overrides = None,
     engine: Annotated[
@@ -79,6 +80,7 @@ def sweep(
         "protocol.scheme": scheme,
         "protocol.beta": beta,
         "run.rounds": rounds,
+        "run.seconds": seconds,
         "run.seed": seed,
     }
     held, varied = [*(overrides or [])], [*(vary or [])]

@@ -11,6 +11,7 @@ from relay_sdr.arrays import Reals
 from relay_sdr.companion.run import Run
 from relay_sdr.errors import InputError
 from relay_sdr.keying.entropy.ledger import KEY_BITS
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.roles import ENDS, NAMES, End
 
 try:
@@ -64,7 +65,7 @@ class StatusLabel(QtWidgets.QLabel):
         facts = [f"{readout.state}."]
         if "relay" in run.roles:
             done = readout.rounds[-1].round if readout.rounds else 0
-            facts.append(f"Round {done:,} of {run.settings.run.rounds:,}.")
+            facts.append(f"Round {done:,} of {planned_rounds(run.settings):,}.")
         if counts := [f"{readout.keys[end]:,} at {NAMES[end]}" for end in ENDS if end in run.roles]:
             facts.append(f"New {KEY_BITS}-bit keys: {', '.join(counts)}.")
         lines = [" ".join([*facts, f"Results are in {run.folder}"])]

@@ -20,6 +20,7 @@ from relay_sdr.files import write_atomically
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.store import held, stored_state
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.link.two_level import check_quantizer
 from relay_sdr.protocol.reports import RoundReport
@@ -56,15 +57,15 @@ def run_locally(
         return _Launch(settings, folder, Tally(), observe, stop, custom_quantizer, attach).run()
 
 
-def settings_to_resume(folder: Path, rounds: object = None) -> Settings:
-    """The run's own settings. `rounds` is a new total."""
+def settings_to_resume(folder: Path, rounds: object = None, seconds: object = None) -> Settings:
+    """The run's own settings. `rounds` or `seconds` is a new total."""
     if not (config := folder / run_folder.CONFIG_NAME).is_file():
         raise InputError(f"{folder} holds no {config.name}. Give --resume a run's folder.")
     if not config.stat().st_size:  # It would pass for the default settings.
         raise InputError(f"{config} is empty. Restore it as the run wrote it.")
-    return with_overrides(
-        load_stored_settings(config), {} if rounds is None else {"run.rounds": rounds}
-    )
+    totals = {"run.rounds": rounds, "run.seconds": seconds}
+    given = {key: total for key, total in totals.items() if total is not None}
+    return with_overrides(load_stored_settings(config), given)
 
 
 def resume_locally(
@@ -82,8 +83,12 @@ def resume_locally(
         done = relay.progress.next_round - 1
         # A run that was cut off after its last round still has keys to confirm.
         is_complete = earlier is not None and earlier.get("status") == "complete"
-        if done > settings.run.rounds or (done == settings.run.rounds and is_complete):
-            raise InputError(f"{folder} has {done:,} rounds already. Give --rounds a larger total.")
+        if done > (planned := planned_rounds(settings)) or (done == planned and is_complete):
+            if settings.run.seconds is None:
+                had, flag = f"{done:,} rounds", "--rounds"
+            else:
+                had, flag = f"{done * FrameLayout.of(settings).frame_seconds:g} s", "--seconds"
+            raise InputError(f"{folder} has {had} already. Give {flag} a larger total.")
         tally = Tally()
         try:
             run_folder.RoundsFile(folder, relay.rounds.values()).close()
@@ -101,6 +106,7 @@ def resume_locally(
 def _check(settings: Settings, custom_quantizer: Path | None) -> None:
     """Everything that can be refused before a folder is made."""
     FrameLayout.of(settings)
+    planned_rounds(settings)
     if settings.protocol.beta_table:
         Steering(settings)
     if not needs_simulated_air(settings):

@@ -17,6 +17,8 @@ from relay_sdr.settings.schema import Settings
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
 PATH_SETTINGS = ("protocol.beta_table", "control.credentials")
+LENGTH_SETTINGS = ("run.rounds", "run.seconds")
+"""A run's length is given by exactly one of these: the one that was set last."""
 BEFORE_THEY_EXISTED = {"frame.packed": False}
 """What a stored run or recording means by lacking these settings, which came later."""
 
@@ -57,7 +59,13 @@ def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings
     if "channel.los" in overrides:
         # Otherwise a file's value for one link would silently outrank the override.
         values |= {"channel.los_a": None, "channel.los_b": None}
-    values |= {key: find_setting(key).check(value) for key, value in overrides.items()}
+    checked = {key: find_setting(key).check(value) for key, value in overrides.items()}
+    lengths = [key for key in LENGTH_SETTINGS if checked.get(key) is not None]
+    if len(lengths) > 1:
+        raise InputError("run.rounds and run.seconds are both set. Keep one.")
+    values |= (dict.fromkeys(LENGTH_SETTINGS) if lengths else {}) | checked
+    if all(values[key] is None for key in LENGTH_SETTINGS):
+        values["run.rounds"] = Settings().run.rounds
     values |= {key: str(Path(values[key]).absolute()) for key in PATH_SETTINGS if values[key]}
     sections: dict[str, dict[str, Any]] = {}
     for key, value in values.items():

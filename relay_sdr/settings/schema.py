@@ -17,7 +17,14 @@ MAX_POOL_BITS = 1 << 16
 
 
 class RunSettings(Section, frozen=True):
-    rounds: Annotated[int, Meta(ge=1, le=MAX_ROUNDS), doc("Rounds to run.")] = 1000
+    rounds: Annotated[
+        Annotated[int, Meta(ge=1, le=MAX_ROUNDS)] | None,
+        doc("Rounds to run. Setting it unsets `run.seconds`."),
+    ] = 1000
+    seconds: Annotated[
+        Annotated[float, Meta(ge=1e-3, le=1e8)] | None,
+        doc("Seconds of air to probe for, in whole frames. Setting it unsets `run.rounds`."),
+    ] = None
     seed: Annotated[
         Seed | None,
         doc("Makes the run reproducible, and so marks its keys as not secret."),

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from relay_sdr.experiment.tally import Tally
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.protocol.reports import Notice
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
@@ -70,7 +71,7 @@ def node_progress(role: Role, settings: Settings) -> Iterator["Observer"]:
     """The relay counts rounds. A and B count keys."""
     plain_console(stderr=True).print(f"Starting {NAMES[role]}. Ctrl-C stops it.")
     if role == "relay":
-        with run_progress(settings.run.rounds, counts_keys=False) as observe:
+        with run_progress(planned_rounds(settings), counts_keys=False) as observe:
             yield observe
         return
     with progress_bar() as bar:

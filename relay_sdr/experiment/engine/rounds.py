@@ -13,6 +13,7 @@ from relay_sdr.experiment.engine.results import Simulation
 from relay_sdr.experiment.engine.scope import check_modelled
 from relay_sdr.keying.pads import PadBuffer
 from relay_sdr.keying.source.tracking import LinkTracker
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.randomness import Randomness
@@ -27,13 +28,13 @@ _Columns = dict[str, NDArray[Any]]
 
 
 def simulate(settings: Settings, decode: bool = True) -> Simulation:
-    """Run `run.rounds` rounds. Raises InputError for a setting that is not modelled.
+    """Run the planned rounds. Raises InputError for a setting that is not modelled.
 
     Without `decode`, outages are drawn from the finite-blocklength formula, which is far faster
     and somewhat kinder than the real code. Runs that share a seed share their fading and noise.
     """
     check_modelled(settings)
-    keying, rounds = _Keying(settings), settings.run.rounds
+    keying, rounds = _Keying(settings), planned_rounds(settings)
     size = _BATCH_BLOCKS // settings.protocol.blocks
     batches = [keying.run(numbers) for numbers in _split(np.arange(1, rounds + 1), size)]
     columns = {name: np.concatenate([part.pop(name) for part in batches]) for name in [*batches[0]]}

@@ -1,6 +1,7 @@
 """Which settings the engine can honour. A setting that is not listed here is refused."""
 
 from relay_sdr.errors import InputError
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.settings import Settings, flatten
 
 MAX_ROUNDS = 10**7
@@ -9,6 +10,7 @@ MAX_ROUNDS = 10**7
 _MODELLED = frozenset(
     {
         "run.rounds",
+        "run.seconds",
         "run.seed",
         "channel.snr_db",
         "channel.los",
@@ -59,7 +61,8 @@ def check_modelled(settings: Settings) -> None:
                 f"the symbol-level engine does not model {key} = {value!r:.60}. "
                 "Use the waveform engine (--engine waveform)."
             )
-    if settings.run.rounds > MAX_ROUNDS:
+    if planned_rounds(settings) > MAX_ROUNDS:
         raise InputError(
-            f"the symbol-level engine holds at most {MAX_ROUNDS:,} rounds. Lower run.rounds."
+            f"the symbol-level engine holds at most {MAX_ROUNDS:,} rounds. "
+            f"Lower {'run.seconds' if settings.run.seconds else 'run.rounds'}."
         )

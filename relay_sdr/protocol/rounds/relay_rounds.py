@@ -18,6 +18,7 @@ from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.entropy.exposure import entropy_left
 from relay_sdr.keying.pads import KeyBits
+from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.protocol.air.timebase import acquisition_frames
 from relay_sdr.protocol.messages import Header, Outcome, Plan, Receipt
 from relay_sdr.protocol.reports import Counted, Notice, RoundReport
@@ -85,7 +86,7 @@ class RelayRounds:
         self._steering = steering
         self._settings, self._state, self._pads, self._channels = settings, state, pads, channels
         self._next_frame = first_frame
-        self._rounds_to_probe = max(settings.run.rounds - state.progress.next_round + 1, 0)
+        self._rounds_to_probe = max(planned_rounds(settings) - state.progress.next_round + 1, 0)
         self._ready = deque([_Frame(None)] * acquisition_frames(settings))
         self._probing: dict[int, _Probing] = {}
         self._deliveries: dict[int, _Delivery] = {}
