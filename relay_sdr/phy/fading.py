@@ -1,17 +1,20 @@
 """Rician fading, the same in both directions of a link."""
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from relay_sdr.arrays import Complexes, Ints, Reals
 from relay_sdr.randomness import Randomness
-from relay_sdr.settings.simulation import ChannelSettings
+from relay_sdr.settings.simulation import ChannelSettings, DopplerSpectrum
 
 _LOS_PHASE = (1 + 1j) / math.sqrt(2)
 _BATCH = 1024
-_POINTS_PER_DOPPLER_CYCLE = 32  # Between them a straight line is off by 0.3%.
+_DOPPLER_BATCH = 1 << 15  # Also the filter's length, which resolves 1/512 of the highest frequency.
+_POINTS_PER_CYCLE = 64  # of the highest frequency. A straight line between them is off by 0.1%.
+_HIGHEST_FREQUENCY = {"clarke": 1, "bell": 5}  # in units of the Doppler frequency
 _ECHO_POWERS = np.exp(-np.arange(4.0)) / np.exp(-np.arange(4.0)).sum()
 
 
@@ -23,10 +26,13 @@ def rician(los: float, scatter: Complexes) -> Complexes:
 class _Series:
     """Normal values of unit variance, by number. They do not depend on how they are asked for."""
 
-    def __init__(self, randomness: Randomness, correlation: float, doppler: bool) -> None:
+    def __init__(
+        self, randomness: Randomness, correlation: float, spectrum: DopplerSpectrum | None
+    ) -> None:
         self._randomness, self._correlation = randomness, correlation
-        self._filter = _clarke_filter() if doppler else None
-        self._past = randomness.gaussians(_BATCH) if doppler or correlation else None
+        self._filter = _doppler_filter(spectrum) if spectrum else None
+        self._batch = _DOPPLER_BATCH if spectrum else _BATCH
+        self._past = randomness.gaussians(self._batch) if spectrum or correlation else None
         self._first = 0
         self._values: Complexes = np.zeros(0, np.complex128)
 
@@ -41,12 +47,12 @@ class _Series:
             self._values, self._first = self._values[number - self._first :], number
 
     def _next_batch(self) -> Complexes:
-        batch = self._randomness.gaussians(_BATCH)
+        batch = self._randomness.gaussians(self._batch)
         if self._past is None:
             return batch
         if self._filter is not None:
             both, self._past = np.concatenate([self._past, batch]), batch
-            return fft.ifft(fft.fft(both) * self._filter)[_BATCH:]
+            return fft.ifft(fft.fft(both) * self._filter)[self._batch :]
         value, fresh = self._past[-1], math.sqrt(1 - self._correlation**2)
         for index, innovation in enumerate(batch.tolist()):
             batch[index] = value = self._correlation * value + fresh * innovation
@@ -54,18 +60,28 @@ class _Series:
         return batch
 
 
-def _clarke_filter() -> Complexes:
-    """The frequency response that gives white noise Clarke's U-shaped spectrum."""
-    edges = fft.fftfreq(_BATCH)[:, np.newaxis] + [-0.5 / _BATCH, 0.5 / _BATCH]
-    powers = np.diff(np.arcsin(np.clip(edges * _POINTS_PER_DOPPLER_CYCLE, -1, 1)))[:, 0]
-    # Only the ends are tapered. A fuller window would blunt the spectrum's horns.
-    taper = np.sin(np.pi / 2 * np.minimum(8 * (0.5 - abs(np.arange(_BATCH) / _BATCH - 0.5)), 1))
-    taps = fft.fftshift(fft.ifft(np.sqrt(powers)).real) * taper**2
-    return fft.fft(taps / np.linalg.norm(taps), 2 * _BATCH)
+@cache
+def _doppler_filter(spectrum: DopplerSpectrum) -> Complexes:
+    """The frequency response, over two batches, that gives white noise this spectrum."""
+    bins = fft.fftfreq(_DOPPLER_BATCH)[:, np.newaxis] + np.array([-0.5, 0.5]) / _DOPPLER_BATCH
+    edges = np.clip(bins * _POINTS_PER_CYCLE, -1, 1)  # As shares of the highest frequency.
+    if spectrum == "clarke":
+        power_below = np.arcsin(edges)
+    else:
+        power_below = np.arctan(3 * _HIGHEST_FREQUENCY[spectrum] * edges)
+    # Sharp edges would need an endless filter. Cutting one short would spill power far outside
+    # the band, and so add entropy that the spectrum does not hold. A slight blur does not.
+    powers = ndimage.gaussian_filter1d(np.diff(power_below)[:, 0], 1.5, mode="wrap", truncate=8)
+    taps = fft.fftshift(fft.ifft(np.sqrt(powers)).real)
+    return fft.fft(taps / np.linalg.norm(taps), 2 * _DOPPLER_BATCH)
 
 
 class LinkFading:
-    """One link's echoes: a single one, or four with an exponential delay profile."""
+    """One link's echoes: a single one, or four with an exponential delay profile.
+
+    Under Doppler each echo is filtered white noise, so it is Gaussian and never repeats. Given
+    `other_link`, the scattered part has `channel.link_correlation` with that link's.
+    """
 
     def __init__(
         self,
@@ -73,9 +89,15 @@ class LinkFading:
         sample_rate: float,
         block_samples: int,
         randomness: Randomness,
+        other_link: "LinkFading | None" = None,
     ) -> None:
-        self._doppler = channel.doppler_hz > 0
-        self._points_per_sample = channel.doppler_hz * _POINTS_PER_DOPPLER_CYCLE / sample_rate
+        self._other_link, self._link_correlation = other_link, channel.link_correlation
+        self._spectrum = channel.doppler_spectrum if channel.has_doppler else None
+        points_per_cycle = _HIGHEST_FREQUENCY[channel.doppler_spectrum] * _POINTS_PER_CYCLE
+        self._pace_of_one_hz = points_per_cycle / sample_rate
+        self._pace = channel.doppler_hz * self._pace_of_one_hz
+        """Points of the series for each sample of air, since the time and point in `_anchor`."""
+        self._anchor = 0, 0.0
         self._block_samples = block_samples
         powers = _ECHO_POWERS if channel.delay_spread_seconds else np.ones(1)
         self._amplitudes = np.sqrt(powers)
@@ -84,17 +106,20 @@ class LinkFading:
         self.delays: Reals = steps / spread * channel.delay_spread_seconds * sample_rate
         """In samples."""
         self._echoes = [
-            _Series(randomness.branch(step), channel.correlation, self._doppler) for step in steps
+            _Series(randomness.branch(step), channel.correlation, self._spectrum) for step in steps
         ]
 
     def scatter(self, times: Reals) -> Complexes:
         """A row for each time, in samples, and a column for each echo. A row's mean power is 1."""
         numbers, rest = self._place(times)
         values = np.stack([echo.at(numbers) for echo in self._echoes], axis=1)
-        if self._doppler:
+        if self._spectrum:
             later = np.stack([echo.at(numbers + 1) for echo in self._echoes], axis=1)
             values += rest[:, np.newaxis] * (later - values)
-        return values * self._amplitudes
+        values *= self._amplitudes
+        if self._other_link and (shared := self._link_correlation):
+            return shared * self._other_link.scatter(times) + math.sqrt(1 - shared**2) * values
+        return values
 
     def gains(self, times: Reals, los: float) -> Complexes:
         """As `scatter`, with the line of sight added to the first echo."""
@@ -103,12 +128,22 @@ class LinkFading:
         gains[:, 0] = rician(los, scatter[:, 0])
         return gains
 
+    def set_doppler(self, doppler_hz: float, time: int) -> None:
+        """From sample `time` on, the same fading passes at another pace. The gain never jumps."""
+        if (pace := doppler_hz * self._pace_of_one_hz) != self._pace:
+            since, point = self._anchor
+            self._anchor, self._pace = (time, point + (time - since) * self._pace), pace
+
     def forget_before(self, time: int) -> None:
         numbers, _ = self._place(np.array([float(time)]))
         for echo in self._echoes:
             echo.forget_before(int(numbers[0]))
 
     def _place(self, times: Reals) -> tuple[Ints, Reals]:
-        points = times * self._points_per_sample if self._doppler else times / self._block_samples
+        since, point = self._anchor
+        if self._spectrum:
+            points = point + np.maximum(times - since, 0) * self._pace
+        else:
+            points = times / self._block_samples
         whole = np.floor(points)
         return whole.astype(np.int64), points - whole

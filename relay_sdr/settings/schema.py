@@ -225,9 +225,11 @@ class Settings(Section, frozen=True):
         channel = self.channel
         if self.protocol.custom_quantizer and self.protocol.quantizer != "two-level":
             raise InputError('a quantizer of your own needs protocol.quantizer = "two-level".')
-        if channel.correlation and channel.doppler_hz:
+        if channel.correlation and channel.has_doppler:
             raise InputError("channel.correlation and channel.doppler_hz are both set. Keep one.")
-        for name in ("changes", "correlation", "doppler_hz"):
+        if channel.doppler_spectrum != "clarke" and not channel.has_doppler:
+            raise InputError("channel.doppler_spectrum needs channel.doppler_hz. Set it above 0.")
+        for name in ("changes", "correlation", "doppler_hz", "link_correlation"):
             if channel.emulated and getattr(channel, name):
                 raise InputError(f"channel.emulated cannot imitate channel.{name}. Remove one.")
         if self.faults.silent_radio and not self.air.paced:

@@ -1,6 +1,6 @@
 """The simulated world: the channel, the air that carries it, and the radios' faults."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 from msgspec import Meta
 
@@ -8,6 +8,8 @@ from relay_sdr.roles import End, Role
 from relay_sdr.settings.base import Decibels, Section, Seed, Share, doc
 
 _Rounds = Annotated[int, Meta(ge=1, le=10**9)]
+_Doppler = Annotated[float, Meta(ge=0, le=1e4)]
+DopplerSpectrum: TypeAlias = Literal["clarke", "bell"]
 
 
 class ChannelState(NamedTuple):
@@ -28,15 +30,20 @@ class ChannelChange(Section, frozen=True):
     los: Share | None = None
     los_a: Share | None = None
     los_b: Share | None = None
+    doppler_hz: _Doppler | None = None
 
     def applied_to(self, state: ChannelState, round_number: int) -> ChannelState:
-        share = min(max((round_number - self.round + 1) / self.over, 0.0), 1.0)
         wishes = ((self.los_a, self.los), (self.los_b, self.los), (self.snr_db,))
         values = []
         for old, wish in zip(state, wishes, strict=True):
             new = next((value for value in wish if value is not None), old)
-            values.append(new if share == 1 else old + share * (new - old))
+            values.append(self.between(old, new, round_number))
         return ChannelState(*values)
+
+    def between(self, old: float, new: float, round_number: int) -> float:
+        """How far a value has come from `old` to `new` in this round."""
+        share = min(max((round_number - self.round + 1) / self.over, 0.0), 1.0)
+        return new if share == 1 else old + share * (new - old)
 
 
 class ChannelSettings(Section, frozen=True):
@@ -48,8 +55,8 @@ class ChannelSettings(Section, frozen=True):
         tuple[ChannelChange, ...],
         Meta(max_length=1000),
         doc(
-            "Tables with a `round`, new values for any of the four settings above, and `over`, "
-            "the rounds that a gradual change takes."
+            "Tables with a `round`, new values for any of the four settings above or for "
+            "`doppler_hz`, and `over`, the rounds that a gradual change takes."
         ),
     ] = ()
     correlation: Annotated[
@@ -57,9 +64,21 @@ class ChannelSettings(Section, frozen=True):
         doc("Correlation of the scattered part from block to block. 0 is the paper, 1 is static."),
     ] = 0.0
     doppler_hz: Annotated[
-        float,
-        Meta(ge=0, le=1e4),
-        doc("Above 0, Clarke's fading with this largest shift, which also changes between slots."),
+        _Doppler,
+        doc(
+            "Above 0, the fading moves continuously with this Doppler frequency, in Hz. "
+            "If `channel.changes` sets it too, 0 is a still room."
+        ),
+    ] = 0.0
+    doppler_spectrum: Annotated[
+        DopplerSpectrum,
+        doc(
+            "`clarke` is U-shaped and ends at the Doppler frequency. `bell` is TGn's: it is 10 dB "
+            "down there, and ends at five times that."
+        ),
+    ] = "clarke"
+    link_correlation: Annotated[
+        Share, doc("Correlation of the two links' scattered parts. 0 is the paper.")
     ] = 0.0
     delay_spread_seconds: Annotated[
         float, Meta(ge=0, le=1e-4), doc("Rms delay spread of the scattered part, in seconds.")
@@ -83,6 +102,23 @@ class ChannelSettings(Section, frozen=True):
         for change in sorted(self.changes, key=lambda change: change.round):
             state = change.applied_to(state, round_number)
         return state
+
+    @property
+    def changes_doppler(self) -> bool:
+        return any(change.doppler_hz is not None for change in self.changes)
+
+    @property
+    def has_doppler(self) -> bool:
+        """Whether the fading moves continuously at any time, and not block by block."""
+        return self.doppler_hz > 0 or self.changes_doppler
+
+    def doppler_at(self, round_number: int) -> float:
+        """The Doppler frequency in this round, in Hz."""
+        doppler_hz = self.doppler_hz
+        for change in sorted(self.changes, key=lambda change: change.round):
+            if change.doppler_hz is not None:
+                doppler_hz = change.between(doppler_hz, change.doppler_hz, round_number)
+        return doppler_hz
 
 
 class AirSettings(Section, frozen=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, signal, special, stats
 
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.randomness import Randomness
@@ -60,3 +60,58 @@ def test_gains_do_not_depend_on_what_was_asked_before(channel):
     times, skipping = np.arange(5000.0) * BLOCK, fading(**channel)
     skipping.forget_before(4000 * BLOCK)
     assert (skipping.gains(times[4000:], 0.2) == fading(**channel).gains(times, 0.2)[4000:]).all()
+
+
+def room(spectrum, probes):
+    """At 8 Hz, probed every 3 ms."""
+    link = fading(doppler_hz=8, doppler_spectrum=spectrum)
+    return link.scatter(np.arange(probes) * 3000.0)[:, 0]
+
+
+def bell(frequency):
+    return 3 / (2 * 8 * np.arctan(15)) / (1 + 9 * (frequency / 8) ** 2)
+
+
+def test_the_bell_spectrum_has_tgns_autocorrelation():
+    gains = room("bell", 1_000_000)
+    assert np.var(gains) == pytest.approx(1, rel=0.03)
+    for lag in (1, 5, 15, 40):
+        expected = integrate.quad(bell, -40, 40, weight="cos", wvar=2 * np.pi * lag * 3e-3)[0]
+        assert autocorrelation(gains, lag) == pytest.approx(expected, abs=0.015)
+
+
+@pytest.mark.parametrize("spectrum", ["clarke", "bell"])
+def test_the_fading_holds_as_much_secret_as_its_spectrum_even_at_40_db(spectrum):
+    """Power that leaked out of the band would add some, and a sum of sinusoids would hold none."""
+
+    def shared_bits(density):
+        snr = 1e4 * density / (3 * 3e-3)
+        return np.log2((1 + snr) ** 2 / (1 + 2 * snr))
+
+    if spectrum == "bell":
+        expected = integrate.quad(lambda f: shared_bits(bell(f)), -40, 40)[0]
+    else:
+        expected = integrate.quad(lambda f: shared_bits(1 / np.pi / np.sqrt(64 - f * f)), -8, 8)[0]
+    options = {"return_onesided": False, "detrend": False}
+    _, density = signal.welch(room(spectrum, 1_000_000), 1 / 3e-3, ("kaiser", 10), 32768, **options)
+    assert shared_bits(density).mean() / 3e-3 == pytest.approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize("spectrum", ["clarke", "bell"])
+def test_ten_minutes_of_fading_are_gaussian_and_smooth_and_do_not_repeat(spectrum):
+    gains = room(spectrum, 200_000)
+    assert stats.kstest(abs(gains[::100]) ** 2, stats.expon.cdf).pvalue > 0.01
+    steps = abs(np.diff(gains)) ** 2
+    assert steps.max() < 18 * steps.mean()  # An exponential passes that once in 7e7.
+    likeness = abs(signal.correlate(gains, gains[:20_000], "valid")) / 20_000
+    assert likeness[1000:].max() < 0.3
+
+
+def test_another_doppler_plays_the_same_fading_at_another_pace():
+    steady, changing = fading(doppler_hz=8), fading(doppler_hz=8)
+    second = np.arange(0, 1e6, 1000)
+    changing.set_doppler(0, 1_000_000)
+    still = changing.scatter(1e6 + second)
+    assert (still == steady.scatter(np.array([1e6]))).all()
+    changing.set_doppler(16, 2_000_000)
+    assert changing.scatter(2e6 + second) == pytest.approx(steady.scatter(1e6 + 2 * second))

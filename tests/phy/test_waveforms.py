@@ -103,3 +103,20 @@ def test_tabled_noise_has_normal_tails_after_the_shortest_filter(rng):
 def test_a_block_too_short_for_its_bursts_names_the_remedy():
     with pytest.raises(InputError, match=r"Raise frame\.block_seconds to 0\.000\d+ or more"):
         FrameLayout.of(load_settings("reference", {"frame.block_seconds": 1e-4}))
+
+
+@pytest.mark.parametrize("fading", [{}, {"channel.doppler_hz": 300}])
+def test_the_links_fade_as_alike_as_asked(fading):
+    gains, _ = probed({"channel.snr_db": 70, "channel.link_correlation": 0.7} | fading, frames=150)
+    at_a, at_b = gains["relay", "a"], gains["relay", "b"]
+    assert np.corrcoef(at_a, at_b)[0, 1] == pytest.approx(0.7, abs=0.035)
+    assert np.var(at_b) == pytest.approx(0.8, rel=0.08)
+
+
+def test_a_room_stands_still_between_its_changes_and_never_jumps():
+    changes = [{"round": 3, "doppler_hz": 20}, {"round": 6, "doppler_hz": 0}]
+    gains, _ = probed({"channel.snr_db": 80, "channel.changes": changes}, frames=8)
+    spreads = np.std(gains["a", "relay"].reshape(8, 100), axis=1)
+    assert (spreads > 0.001).tolist() == [False] * 2 + [True] * 3 + [False] * 3
+    # At 20 Hz a step of 1 ms has an rms of 0.08.
+    assert abs(np.diff(gains["a", "relay"])).max() < 0.3

@@ -3,6 +3,7 @@
 import pytest
 
 from relay_sdr.errors import InputError
+from relay_sdr.experiment.engine import check_modelled
 from relay_sdr.settings import load_settings
 
 
@@ -39,8 +40,41 @@ def test_changes_apply_in_the_order_of_their_rounds():
         {"round": 5, "los": 1.5},
         {"round": 5, "over": 0, "los": 0.5},
         {"round": 5, "snr": 10},
+        {"round": 5, "doppler_hz": -1},
     ],
 )
 def test_a_bad_change_is_refused(change):
     with pytest.raises(InputError, match=r"channel\.changes"):
         channel(change)
+
+
+def test_the_doppler_changes_like_the_rest():
+    slowing = {"round": 5, "over": 4, "doppler_hz": 0}
+    moving = channel({"round": 7, "los": 0}, slowing, **{"channel.doppler_hz": 8})
+    assert [moving.doppler_at(number) for number in range(4, 10)] == [8, 6, 4, 2, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"channel.changes": [{"round": 5, "doppler_hz": 0}]},
+        {"channel.doppler_spectrum": "bell"},
+        {"channel.link_correlation": 0.5},
+    ],
+)
+def test_the_engine_refuses_fading_that_it_does_not_model(more):
+    with pytest.raises(InputError, match=f"does not model.*{next(iter(more))}"):
+        check_modelled(load_settings("reference", more))
+
+
+@pytest.mark.parametrize(
+    "clash",
+    [
+        {"channel.changes": [{"round": 5, "doppler_hz": 3}], "channel.correlation": 0.5},
+        {"channel.doppler_spectrum": "bell"},
+        {"channel.emulated": True, "channel.link_correlation": 0.5},
+    ],
+)
+def test_fadings_that_do_not_go_together_are_refused(clash):
+    with pytest.raises(InputError, match=[*clash][-1]):
+        load_settings("reference", clash).check_together()

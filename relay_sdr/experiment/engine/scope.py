@@ -61,6 +61,11 @@ def check_modelled(settings: Settings) -> None:
                 f"the symbol-level engine does not model {key} = {value!r:.60}. "
                 "Use the waveform engine (--engine waveform)."
             )
+    if settings.channel.changes_doppler:
+        raise InputError(
+            "the symbol-level engine does not model a doppler_hz in channel.changes. "
+            "Use the waveform engine (--engine waveform)."
+        )
     if planned_rounds(settings) > MAX_ROUNDS:
         raise InputError(
             f"the symbol-level engine holds at most {MAX_ROUNDS:,} rounds. "

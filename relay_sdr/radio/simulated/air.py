@@ -62,10 +62,12 @@ class Air:
             generator = randomness(f"radio/{role}").generator()
             return Frontend(settings.faults, rate, generator, reference)
 
-        self._fading = {
-            link: LinkFading(channel, rate, layout.block_samples, randomness(f"fading/{link}"))
-            for link in ENDS
-        }
+        def fading(link: End, other: LinkFading | None) -> LinkFading:
+            draws = randomness(f"fading/{link}")
+            return LinkFading(channel, rate, layout.block_samples, draws, other)
+
+        self._fading: dict[End, LinkFading] = {"a": fading("a", None)}
+        self._fading["b"] = fading("b", self._fading["a"])
         self._noise = {role: randomness(f"noise/{role}").generator() for role in ROLES}
         self._radios: dict[Role, Frontend] = {"relay": frontend("relay", None)}
         self._radios |= {end: frontend(end, self._radios["relay"]) for end in ENDS}
@@ -105,7 +107,10 @@ class Air:
                     faults[role] += reported
                 if len(bursts.starts):
                     sent[role].append(bursts)
-        state = self.channel.at(self._round_number(sent["relay"]))
+        round_number = self._round_number(sent["relay"])
+        state, doppler_hz = self.channel.at(round_number), self.channel.doppler_at(round_number)
+        for fading in (*self._fading.values(), *(self.wiretap.fadings if self.wiretap else ())):
+            fading.set_doppler(doppler_hz, self._now)
         arrivals, self._overhang = self._overhang, {role: [] for role in ROLES}
         los = {link: 1.0 if self.channel.emulated else state.los_of(link) for link in ENDS}
         if self.wiretap:

@@ -33,7 +33,7 @@ class Antenna:
     def __init__(self, link: End, settings: Settings, randomness: Randomness) -> None:
         self._link, self._layout = link, FrameLayout.of(settings)
         rate, block_samples = self._layout.sample_rate, self._layout.block_samples
-        self._own_fading = LinkFading(settings.channel, rate, block_samples, randomness.branch(0))
+        self.own_fading = LinkFading(settings.channel, rate, block_samples, randomness.branch(0))
         self._noise = randomness.branch(1).generator()
         self._probe = Probe(self._layout, probe_frequency(link, settings))
         self._frames: dict[int, Overheard] = {}
@@ -43,8 +43,8 @@ class Antenna:
     ) -> None:
         layout, times = self._layout, probes.starts + probes.samples.shape[1] / 2
         echoes = correlation * fading.scatter(times)
-        echoes += math.sqrt(1 - correlation**2) * self._own_fading.scatter(times)
-        self._own_fading.forget_before(int(probes.starts[0]))
+        echoes += math.sqrt(1 - correlation**2) * self.own_fading.scatter(times)
+        self.own_fading.forget_before(int(probes.starts[0]))
         channel = rician(los, echoes @ np.exp(-2j * np.pi * self._probe.frequency * fading.delays))
         body = probes.samples[:, layout.body_offset : layout.body_offset + layout.probe_samples]
         noise = 3 / 10 ** (snr_db / 10)
@@ -71,6 +71,8 @@ class Wiretap:
             link: Antenna(link, settings, Randomness(settings.run.seed, f"eve/{link}{stream}"))
             for link in ENDS
         }
+        self.fadings = [antenna.own_fading for antenna in self._antennas.values()]
+        """What her channels do not share with the links. It must move at the links' pace."""
 
     def listen(
         self,
