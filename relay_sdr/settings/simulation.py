@@ -180,9 +180,17 @@ class FaultSettings(Section, frozen=True):
     transient_seconds: Annotated[
         float, _amount(0.1), doc("Time that a transmitter takes to settle in each burst.")
     ] = 0.0
+    cut_seconds: Annotated[
+        float,
+        _amount(0.01),
+        doc("The end of each burst that the transmit chain's delay cuts off, in seconds."),
+    ] = 0.0
     overflows_per_second: Annotated[
         float, _amount(100), doc("How often a receiver loses up to 10 ms of samples.")
     ] = 0.0
+    overflow_jumps: Annotated[
+        bool, doc("After each overflow the receiver has a new phase and a new sub-sample timing.")
+    ] = False
     late_share: Annotated[Share, doc("The share of bursts dropped and reported as late.")] = 0.0
     underflow_share: Annotated[Share, doc("The share of bursts that break off part way.")] = 0.0
     unreported_share: Annotated[

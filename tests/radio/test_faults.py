@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from relay_sdr.errors import InputError
 from relay_sdr.phy.bursts import Bursts
@@ -172,3 +173,53 @@ def test_one_receiver_falls_silent_for_a_while_but_only_on_paced_air():
     assert all(heard["a"].pieces for heard in steps)
     with pytest.raises(InputError, match=r"air\.paced"):
         air_with(**silence)
+
+
+def test_the_transmit_chain_cuts_off_the_end_of_a_burst():
+    heard = stream(send(air_with(cut_seconds=23e-6)))[1000:1400]
+    assert heard == pytest.approx(GAIN * TONE * (np.arange(LENGTH) < LENGTH - 23), abs=1e-3)
+
+
+@pytest.mark.parametrize("jumps", [False, True])
+def test_after_an_overflow_the_receiver_has_a_new_phase_and_timing_until_the_next(jumps):
+    """One long burst of pulses fills each step, so every gap falls inside a burst."""
+    air, places = air_with(overflows_per_second=25, overflow_jumps=jumps), np.arange(100)
+    pulses = np.tile(np.exp(-(((places - 50) / 8) ** 2)), 199).astype(np.complex64) / 2
+    stretches, expected = [], None
+    for _ in range(200):
+        for first, samples in send(air, offsets=[0], burst=pulses)["relay"].pieces:
+            if first != expected:
+                stretches.append([])
+            expected, whole = first + len(samples), samples[-first % 100 :]
+            rows = whole[: len(whole) // 100 * 100].reshape(-1, 100)
+            for row in rows[abs(rows[:, 50]) > 0.1][::20]:
+                delay = np.average(places, weights=abs(row) ** 2) - 50
+                stretches[-1].append((2 * row[50] / GAIN, delay))
+    stretches = [np.array(stretch) for stretch in stretches if stretch]
+    assert len(stretches) > 70
+    assert max(abs(stretch - stretch[0]).max() for stretch in stretches) < 0.01
+    gains, delays = np.array([stretch[0] for stretch in stretches[1:]]).T
+    if jumps:
+        assert stats.kstest(np.angle(gains) / (2 * np.pi) % 1, "uniform").pvalue > 0.01
+        assert stats.kstest(delays.real, "uniform").pvalue > 0.01
+    else:
+        assert max(abs(gains - 1).max(), abs(delays).max()) < 0.01
+
+
+def test_a_tiny_frequency_error_turns_the_phase_steadily_and_oppositely_in_the_two_directions():
+    rates = []
+    for seed in range(8):
+        air = air_with(seed, {"sync.mode": "shared"}, ppm=5e-5)
+        seconds, there, back = [], [], []
+        for _ in range(20):
+            seconds.append(air.span("relay")[0] / 1e6)
+            air.transmit("relay", Bursts(np.array([air.span("relay")[0] + 1000]), TONE[np.newaxis]))
+            heard = send(air)
+            there.append(gain_at(stream(heard)))
+            back.append(gain_at(stream(heard, "a")))
+        turns = np.unwrap(np.angle([there, back])).T / (2 * np.pi)
+        line = np.polyfit(seconds, turns, 1)
+        assert abs(np.outer(seconds, line[0]) + line[1] - turns).max() < 2e-4
+        assert line[0, 0] == pytest.approx(-line[0, 1], abs=1e-3)
+        rates.append(abs(line[0, 0]))
+    assert 0.1 < max(rates) <= 2 * 0.1225  # Hz: each radio is off by up to 5e-11 of 2.45 GHz.

@@ -89,3 +89,15 @@ def test_arbitrary_bytes_give_settings_or_one_line(tmp_path, data):
 def test_a_file_past_a_limit_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text.encode())
+
+
+@pytest.mark.parametrize(
+    ("room", "radios"),
+    [("room", "shared-reference"), ("room-ideal", "reference"), ("room-free", "free-running")],
+)
+def test_a_room_has_the_radios_of_its_plain_scenario_and_the_b210s_frame(room, radios):
+    room, radios, b210 = map(load_settings, (room, radios, "b210"))
+    assert (room.faults, room.sync.mode) == (radios.faults, radios.sync.mode)
+    assert room.frame.padding_seconds == b210.frame.padding_seconds
+    assert room.frame.block_seconds >= b210.frame.block_seconds
+    assert (room.channel.doppler_hz, *room.channel.at(1)) == (8, 0.2, 0.2, 25)

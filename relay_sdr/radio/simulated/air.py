@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from relay_sdr.radio.simulated.frontend import Frontend
 from relay_sdr.radio.simulated.noise import tabled_noise
 from relay_sdr.radio.simulated.propagation import fade, propagate
 from relay_sdr.randomness import Randomness
-from relay_sdr.roles import ENDS, ROLES, End, Role
+from relay_sdr.roles import ENDS, ROLES, End, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.settings.simulation import FaultSettings
 
@@ -25,13 +25,7 @@ _MAX_STEP_SAMPLES = 1 << 17
 _LOUDEST_NOISE = 0.05  # of full scale, in power. A lower SNR weakens the signal, so nothing clips.
 _PACED_STEP_SECONDS = 0.01
 
-# Sender, listener and the link between them. There is none between A and B.
-_PATHS: tuple[tuple[Role, Role, End], ...] = (
-    ("a", "relay", "a"),
-    ("b", "relay", "b"),
-    ("relay", "a", "a"),
-    ("relay", "b", "b"),
-)
+_Sent: TypeAlias = Mapping[Role, list[Bursts]]
 
 
 class Heard(NamedTuple):
@@ -111,20 +105,14 @@ class Air:
         state, doppler_hz = self.channel.at(round_number), self.channel.doppler_at(round_number)
         for fading in (*self._fading.values(), *(self.wiretap.fadings if self.wiretap else ())):
             fading.set_doppler(doppler_hz, self._now)
-        arrivals, self._overhang = self._overhang, {role: [] for role in ROLES}
         los = {link: 1.0 if self.channel.emulated else state.los_of(link) for link in ENDS}
         if self.wiretap:
             until = self._now + self.step_samples
             self.wiretap.listen(sent["relay"], self._fading, los, state.snr_db, until)
-        for sender, listener, link in _PATHS:
-            arrivals[listener] += [
-                self._carried(bursts, sender, listener, link, los[link]) for bursts in sent[sender]
-            ]
         noise = self._layout.unit_energy / 10 ** (state.snr_db / 10)
-        heard = {
-            role: Heard(self._receive(role, arrivals[role], sent[role], noise), faults[role])
-            for role in ROLES
-        }
+        heard = {role: Heard(self._receive(role, sent, los, noise), faults[role]) for role in ROLES}
+        for radio in () if self._is_ideal else self._radios.values():
+            radio.drift(self.step_samples / self._layout.sample_rate)
         for fading in self._fading.values():
             fading.forget_before(self._now)
         self._now += self.step_samples
@@ -151,18 +139,38 @@ class Air:
             self._first_probed_frame = frame
         return self._rounds_before + 1 + frame - (self._first_probed_frame or frame)
 
-    def _carried(
-        self, bursts: Bursts, sender: Role, listener: Role, link: End, los: float
-    ) -> Bursts:
-        if self._is_ideal:
-            return fade(bursts, self._fading[link], los)
-        radios = self._radios[sender], self._radios[listener]
-        return propagate(bursts, *radios, self._fading[link], los, self._layout.sample_rate)
-
     def _receive(
-        self, listener: Role, arrivals: list[Bursts], own_bursts: list[Bursts], noise: float
+        self, listener: Role, sent: _Sent, los: Mapping[End, float], noise: float
     ) -> list[tuple[int, Complexes]]:
+        earlier, radio = self._overhang[listener], self._radios[listener]
+        stream = self._sum(listener, [*earlier, *self._arrivals(listener, sent, los)], noise)
+        first, _ = self.span(listener)
+        if self._is_ideal:
+            return [(first, stream)]
+        lost = radio.draw_overflow(len(stream))
+        if lost and self._faults.overflow_jumps:
+            # The same bursts are received again, so that one which spans the gap changes there.
+            radio.receiver.jump()
+            after = self._sum(listener, [*earlier, *self._arrivals(listener, sent, los)], noise)
+            stream[lost.stop :] = after[lost.stop :]
+        pieces = radio.digitise(stream, first, sent[listener], lost)
+        return [] if self._is_silent(listener) else pieces
+
+    def _arrivals(self, listener: Role, sent: _Sent, los: Mapping[End, float]) -> Iterator[Bursts]:
+        """Each end hears the relay, and the relay hears both. A and B cannot hear each other."""
+        for link in links_of(listener):
+            sender: Role = link if listener == "relay" else "relay"
+            radios, fading = (self._radios[sender], self._radios[listener]), self._fading[link]
+            for bursts in sent[sender]:
+                if self._is_ideal:
+                    yield fade(bursts, fading, los[link])
+                else:
+                    yield propagate(bursts, *radios, fading, los[link], self._layout.sample_rate)
+
+    def _sum(self, listener: Role, arrivals: list[Bursts], noise: float) -> Complexes:
+        """This step's bursts and noise. What reaches past the step is kept for the next."""
         first, end = self.span(listener)
+        self._overhang[listener] = []
         stream = tabled_noise(self._noise[listener], end - first, noise)
         for starts, samples in arrivals:
             offsets, length = np.maximum(starts - first, 0), samples.shape[1]
@@ -177,11 +185,7 @@ class Air:
                     self._overhang[listener].append(rest)
         if noise > _LOUDEST_NOISE:
             stream *= np.float32(math.sqrt(_LOUDEST_NOISE / noise))
-        if self._is_ideal:
-            return [(first, stream)]
-        self._radios[listener].drift(self.step_samples / self._layout.sample_rate)
-        pieces = self._radios[listener].digitise(stream, first, own_bursts)
-        return [] if self._is_silent(listener) else pieces
+        return stream
 
     def _is_silent(self, listener: Role) -> bool:
         faults, began = self._faults, self._first_sent.get(listener, math.inf)

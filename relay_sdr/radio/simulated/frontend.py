@@ -20,6 +20,8 @@ class _Chain:
     def __init__(self, faults: FaultSettings, generator: np.random.Generator) -> None:
         self._faults, self._generator = faults, generator
         self.gain = 10 ** (faults.gain_error_db * generator.uniform(-1, 1) / 20)
+        self.late_samples = 0.0
+        """On top of its delay: the part of a sample by which an overflow has moved its timing."""
         self.delay_seconds = faults.delay_seconds * generator.uniform(0.25, 0.5)
         phases = generator.uniform(0, 2 * np.pi, 3)
         self._phase = phases[0] if faults.random_phase else 0.0
@@ -29,6 +31,11 @@ class _Chain:
     def tune(self) -> None:
         if self._faults.random_phase:
             self._phase = self._generator.uniform(0, 2 * np.pi)
+
+    def jump(self) -> None:
+        """A stream that starts again at no set time resets the digital mixer and the decimator."""
+        self._phase = self._generator.uniform(0, 2 * np.pi)
+        self.late_samples = self._generator.random()
 
     def phases(self, bursts: int) -> Reals:
         jitter = math.radians(self._faults.phase_noise_degrees)
@@ -100,6 +107,7 @@ class Frontend:
             unsettled = np.exp(-_SETTLING_TIME_CONSTANTS * np.arange(samples.shape[1]) / settling)
             envelope = (1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)
             samples *= envelope.astype(np.complex64)
+        samples[:, max(length - round(faults.cut_seconds * self._sample_rate), 0) :] = 0
         reports = []
         for row in np.flatnonzero(late | broken):
             sent = 0 if late[row] else int(self._generator.integers(length))
@@ -108,8 +116,20 @@ class Frontend:
                 reports.append(TransmitFault(int(bursts.starts[row]) + sent, bool(late[row])))
         return Bursts(bursts.starts[~late], samples[~late]), reports
 
+    def draw_overflow(self, count: int) -> slice | None:
+        """Which of the next `count` samples the receiver loses, if any."""
+        if (
+            self._generator.random()
+            >= self._faults.overflows_per_second * count / self._sample_rate
+        ):
+            return None
+        lost = round(self._generator.uniform(*_OVERFLOW_SECONDS) * self._sample_rate)
+        gap = int(self._generator.integers(count - 1))
+        # The last sample always arrives, so that the node learns how far time has gone.
+        return slice(gap, min(gap + lost, count - 1))
+
     def digitise(
-        self, stream: Complexes, first: int, own_bursts: list[Bursts]
+        self, stream: Complexes, first: int, own_bursts: list[Bursts], lost: slice | None
     ) -> list[tuple[int, Complexes]]:
         """The pieces of `stream` that reach the host, each with its first sample's number."""
         faults = self._faults
@@ -118,14 +138,9 @@ class Frontend:
         stream *= np.float32(self.receiver.gain * 10 ** (faults.receive_gain_db / 20))
         self.receiver.mix(stream)
         self.receiver.convert(stream)
-        seconds = len(stream) / self._sample_rate
-        if self._generator.random() >= faults.overflows_per_second * seconds:
+        if lost is None:
             return [(first, stream)]
-        lost = round(self._generator.uniform(*_OVERFLOW_SECONDS) * self._sample_rate)
-        gap = int(self._generator.integers(len(stream)))
-        # The last sample always arrives, so that the node learns how far time has gone.
-        resume = min(gap + lost, len(stream) - 1)
-        pieces = [(first, stream[:gap]), (first + resume, stream[resume:])]
+        pieces = [(first, stream[: lost.start]), (first + lost.stop, stream[lost.stop :])]
         return [piece for piece in pieces if len(piece[1])]
 
     def _leak(self, stream: Complexes, first: int, own_bursts: list[Bursts]) -> None:

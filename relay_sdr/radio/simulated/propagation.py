@@ -31,7 +31,7 @@ def propagate(
     count, length = samples.shape
     sent = sender.air_time(starts.astype(np.float64))
     delay = (sender.transmitter.delay_seconds + listener.receiver.delay_seconds) * sample_rate
-    arrivals = listener.own_time(sent + delay)
+    arrivals = listener.own_time(sent + delay) + listener.receiver.late_samples
     whole = np.ceil(arrivals)  # Rounded up, so that none arrives before the step that sent it.
 
     size = fft.next_fast_len(length + int(fading.delays[-1]) + _RINGING_SAMPLES)
