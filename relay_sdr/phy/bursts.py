@@ -16,6 +16,12 @@ class Bursts(NamedTuple):
     """One row for each start."""
 
 
+def distinct_rows(samples: Complexes) -> Complexes:
+    """The first row alone if all are the same, as a frame's probes are, and otherwise all."""
+    parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+    return samples[:1] if (parts == parts[:1]).all() else samples
+
+
 def windows(samples: Complexes, length: int) -> Complexes:
     """A view of contiguous `samples`, whose row n is the `length` samples from n on."""
     shape = (max(len(samples) - length + 1, 0), length)

@@ -223,3 +223,16 @@ def test_a_tiny_frequency_error_turns_the_phase_steadily_and_oppositely_in_the_t
         assert line[0, 0] == pytest.approx(-line[0, 1], abs=1e-3)
         rates.append(abs(line[0, 0]))
     assert 0.1 < max(rates) <= 2 * 0.1225  # Hz: each radio is off by up to 5e-11 of 2.45 GHz.
+
+
+@pytest.mark.parametrize("ppm", [0, 20])
+def test_equal_bursts_arrive_as_they_would_beside_a_different_one(ppm):
+    """Equal bursts share their transforms, which must not show."""
+    echoes = {"channel.los": 0, "channel.doppler_hz": 50, "channel.delay_spread_seconds": 2e-6}
+    heard = []
+    for last in (TONE, -TONE):
+        air = air_with(others=echoes, ppm=ppm, delay_seconds=60e-6, iq_image=0.02)
+        starts = air.span("a")[0] + np.array([1000, 9000, 15_000])
+        air.transmit("a", Bursts(starts, np.array([TONE, TONE, last])))
+        heard.append(stream(air.step())[:14_000])
+    assert abs(heard[0] - heard[1]).max() < 1e-6 < 0.01 < abs(heard[0]).max()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Reals
-from relay_sdr.phy.bursts import Bursts, windows
+from relay_sdr.phy.bursts import Bursts, distinct_rows, windows
 from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.settings.simulation import FaultSettings
 
@@ -53,8 +53,9 @@ class _Chain:
             samples += self._dc
 
     def convert(self, samples: Complexes) -> None:
-        if self._faults.clipping:
-            parts = samples.view(np.float32)
+        parts = samples.view(np.float32)
+        # Looking is five times as fast as clipping, which is seldom needed.
+        if self._faults.clipping and (parts.max() > 1 or parts.min() < -1):
             np.clip(parts, -1, 1, out=parts)
 
 
@@ -100,7 +101,7 @@ class Frontend:
         faults, length = self._faults, bursts.samples.shape[1]
         late, broken, reported = self._generator.random((3, len(bursts.starts)))
         late, broken = late < faults.late_share, broken < faults.underflow_share
-        samples = bursts.samples.copy()
+        samples = distinct_rows(bursts.samples).copy()
         self.transmitter.convert(samples)
         self.transmitter.mix(samples)
         if settling := self._faults.transient_seconds * self._sample_rate:
@@ -108,13 +109,14 @@ class Frontend:
             envelope = (1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)
             samples *= envelope.astype(np.complex64)
         samples[:, max(length - round(faults.cut_seconds * self._sample_rate), 0) :] = 0
-        reports = []
+        samples, reports = np.broadcast_to(samples, bursts.samples.shape).copy(), []
         for row in np.flatnonzero(late | broken):
             sent = 0 if late[row] else int(self._generator.integers(length))
             samples[row, sent:] = 0
             if reported[row] >= faults.unreported_share:
                 reports.append(TransmitFault(int(bursts.starts[row]) + sent, bool(late[row])))
-        return Bursts(bursts.starts[~late], samples[~late]), reports
+        kept = ~late if late.any() else slice(None)
+        return Bursts(bursts.starts[kept], samples[kept]), reports
 
     def draw_overflow(self, count: int) -> slice | None:
         """Which of the next `count` samples the receiver loses, if any."""
@@ -135,7 +137,8 @@ class Frontend:
         faults = self._faults
         if faults.leakage:
             self._leak(stream, first, own_bursts)
-        stream *= np.float32(self.receiver.gain * 10 ** (faults.receive_gain_db / 20))
+        parts = stream.view(np.float32)
+        parts *= np.float32(self.receiver.gain * 10 ** (faults.receive_gain_db / 20))
         self.receiver.mix(stream)
         self.receiver.convert(stream)
         if lost is None:

@@ -4,11 +4,12 @@ import numpy as np
 from scipy import fft
 
 from relay_sdr.arrays import Complexes, Reals
-from relay_sdr.phy.bursts import Bursts
+from relay_sdr.phy.bursts import Bursts, distinct_rows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.radio.simulated.frontend import Frontend
 
 _RINGING_SAMPLES = 4
+_SAME_TIMING_SAMPLES = 1e-4  # Such a difference turns a probe by 0.01 degrees.
 
 
 def fade(bursts: Bursts, fading: LinkFading, los: float) -> Bursts:
@@ -42,10 +43,23 @@ def propagate(
     gains = fading.gains(sent + length / 2, los)
     gains *= (sender.transmitter.gain * np.exp(1j * phases))[:, np.newaxis]
 
-    response = gains.astype(np.complex64) @ _turned(-np.outer(fading.delays, frequencies))
-    response *= _turned(np.outer(whole - arrivals, frequencies))
-    heard = fft.ifft(fft.fft(samples, size) * response)
-    return Bursts(whole.astype(np.int64), heard * _turned(offset * np.arange(size)))
+    gains, early = gains.astype(np.complex64), whole - arrivals
+    spectra = fft.fft(distinct_rows(samples), size)
+    echoes = _turned(-np.outer(fading.delays, frequencies))
+    if len(spectra) == 1 and np.ptp(early) < _SAME_TIMING_SAMPLES:
+        # Bursts that differ only in their gains need one transform between them.
+        heard = _weighted(gains, fft.ifft(spectra * echoes * _turned(early[0] * frequencies)))
+    else:
+        response = _weighted(gains, echoes) * _turned(np.outer(early, frequencies))
+        heard = fft.ifft(spectra * response, overwrite_x=True)
+    if offset:
+        heard *= _turned(offset * np.arange(size))
+    return Bursts(whole.astype(np.int64), heard)
+
+
+def _weighted(gains: Complexes, echoes: Complexes) -> Complexes:
+    """The matrix product of gains (bursts, echoes) and echoes (echoes, samples)."""
+    return gains * echoes if len(echoes) == 1 else gains @ echoes  # `@` is slow for one echo.
 
 
 def _turned(turns: Reals) -> Complexes:
