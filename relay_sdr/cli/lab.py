@@ -10,6 +10,7 @@ from relay_sdr.cli import options
 from relay_sdr.errors import InputError
 from relay_sdr.radio import check_radio
 from relay_sdr.roles import ROLES
+from relay_sdr.settings import Settings
 from relay_sdr.settings.schema import DEFAULT_PORT
 
 
@@ -27,7 +28,7 @@ def init(
     """Write a config and credentials for each of a lab's three nodes."""
     from relay_sdr.experiment.lab import create_lab
 
-    settings = options.settings_from(scenario, overrides)
+    settings = _lab_settings(scenario, overrides)
     create_lab(folder, settings, relay, port)
     try:
         for role in ROLES:
@@ -66,7 +67,7 @@ def node(
         overrides = [*(overrides or []), "run.record=true"]
     if custom_quantizer:
         overrides = [*(overrides or []), "protocol.custom_quantizer=true"]
-    settings = options.settings_from(config, overrides, rounds=rounds, seconds=seconds)
+    settings = _lab_settings(config, overrides, rounds=rounds, seconds=seconds)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"
         summary = run_in_lab(
@@ -85,7 +86,7 @@ def air(
     """Serve the simulated air to nodes that are started one by one, until Ctrl-C."""
     from relay_sdr.node.environment import require_gnuradio
 
-    settings = options.settings_from(config, overrides)
+    settings = _lab_settings(config, overrides)
     if settings.air.address is None:
         raise InputError("air.address is not set. Give one, such as tcp://127.0.0.1:5751.")
     require_gnuradio()
@@ -94,6 +95,16 @@ def air(
 
     with options.stop_on_signal() as stop:
         run_air(SimulatedChannel(settings, settings.air.address), stop.is_set)
+
+
+def _lab_settings(config: str, overrides: list[str] | None, **shortcuts: str | None) -> Settings:
+    settings = options.settings_from(config, overrides, **shortcuts)
+    if settings.channel.gains:
+        raise InputError(
+            "channel.gains is not for a lab, where a restarted air would play it twice. "
+            "Use `relay-sdr run`."
+        )
+    return settings
 
 
 COMMANDS = (init, node, air)

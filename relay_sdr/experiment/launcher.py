@@ -22,6 +22,7 @@ from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.node.store import held, stored_state
 from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.phy.played_gains import read_gains
 from relay_sdr.protocol.link.two_level import check_quantizer
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.protocol.rounds.steering import Steering
@@ -83,7 +84,14 @@ def resume_locally(
         done = relay.progress.next_round - 1
         # A run that was cut off after its last round still has keys to confirm.
         is_complete = earlier is not None and earlier.get("status") == "complete"
-        if done > (planned := planned_rounds(settings)) or (done == planned and is_complete):
+        planned = planned_rounds(settings)
+        only_confirms = done == planned and not is_complete
+        if settings.channel.gains and relay.progress.session and not only_confirms:
+            raise InputError(
+                f"resuming {folder} would play channel.gains again from its first row. "
+                "Start a new run, on rows that have not been played."
+            )
+        if done >= planned and not only_confirms:
             if settings.run.seconds is None:
                 had, flag = f"{done:,} rounds", "--rounds"
             else:
@@ -107,6 +115,8 @@ def _check(settings: Settings, custom_quantizer: Path | None) -> None:
     """Everything that can be refused before a folder is made."""
     FrameLayout.of(settings)
     planned_rounds(settings)
+    if settings.channel.gains:
+        read_gains(settings.channel.gains)
     if settings.protocol.beta_table:
         Steering(settings)
     if not needs_simulated_air(settings):

@@ -16,7 +16,7 @@ from relay_sdr.settings.schema import Settings
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
-PATH_SETTINGS = ("protocol.beta_table", "control.credentials")
+PATH_SETTINGS = ("protocol.beta_table", "control.credentials", "channel.gains")
 LENGTH_SETTINGS = ("run.rounds", "run.seconds")
 """A run's length is given by exactly one of these: the one that was set last."""
 BEFORE_THEY_EXISTED = {"frame.packed": False}

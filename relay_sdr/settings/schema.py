@@ -216,6 +216,7 @@ class Settings(Section, frozen=True):
             "the optimal scheme's pad is public": self.protocol.scheme == "optimal",
             "the ledger cannot vouch for a custom quantizer": self.protocol.custom_quantizer,
             "the fading was emulated from a seed": self.channel.emulated,
+            "the channel was played from a file": self.channel.gains is not None,
             "the eavesdropper is stronger than the nodes assume": self.eve_is_underrated,
         }
         return tuple(reason for reason, applies in reasons.items() if applies)
@@ -223,6 +224,8 @@ class Settings(Section, frozen=True):
     def check_together(self) -> None:
         """Raises InputError for values that are each in range but do not go together."""
         channel = self.channel
+        if channel.gains and (clash := self._clash_with_gains()):
+            raise InputError(f"channel.gains does not go with {clash}.")
         if self.protocol.custom_quantizer and self.protocol.quantizer != "two-level":
             raise InputError('a quantizer of your own needs protocol.quantizer = "two-level".')
         if channel.correlation and channel.has_doppler:
@@ -238,3 +241,26 @@ class Settings(Section, frozen=True):
             )
         if channel.emulated and (self.frame.probe_samples % 8 or self.frame.probe_samples < 64):
             raise InputError("channel.emulated needs frame.probe_samples = 64, 72, 80 or so on.")
+
+    def _clash_with_gains(self) -> str | None:
+        """The setting, the reason and the remedy, in words."""
+        channel, whole = self.channel, "the file is the whole channel"
+        for name in ("correlation", "doppler_hz", "link_correlation", "delay_spread_seconds"):
+            if getattr(channel, name):
+                return f"channel.{name}: {whole}. Set that to 0"
+        moves_los = any((c.los, c.los_a, c.los_b) != (None,) * 3 for c in channel.changes)
+        gaps = "frames without probes would use up rows. Set that to false"
+        clashes = {
+            f"channel.doppler_spectrum: {whole}. Remove that": channel.doppler_spectrum != "clarke",
+            f"channel.los_a: {whole}. Remove that": channel.los_a is not None,
+            f"channel.los_b: {whole}. Remove that": channel.los_b is not None,
+            f"channel.changes: {whole}. Change only snr_db": moves_los or channel.changes_doppler,
+            f"channel.emulated: {whole}. Set that to false": channel.emulated,
+            "eve.correlation: the file has no channel for her. Remove that": (
+                self.eve.correlation is not None
+            ),
+            "a USRP: only the simulated air can play it. Remove one": self.radio.kind == "usrp",
+            f"air.paced: {gaps}": self.air.paced,
+            f"protocol.resend: {gaps}": self.protocol.resend,
+        }
+        return next((clash for clash, applies in clashes.items() if applies), None)

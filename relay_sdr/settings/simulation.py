@@ -83,6 +83,13 @@ class ChannelSettings(Section, frozen=True):
     delay_spread_seconds: Annotated[
         float, Meta(ge=0, le=1e-4), doc("Rms delay spread of the scattered part, in seconds.")
     ] = 0.0
+    gains: Annotated[
+        Annotated[str, Meta(min_length=1)] | None,
+        doc(
+            "A .npy file of complex gains to play in place of the fading: a row for each block of "
+            "air, and a column for each of links A and B. Marks the keys as not secret."
+        ),
+    ] = None
     emulated: Annotated[
         bool,
         doc(

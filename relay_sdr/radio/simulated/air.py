@@ -8,9 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from relay_sdr.arrays import Complexes, Ints
+from relay_sdr.errors import RunError
 from relay_sdr.phy.bursts import Bursts, windows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.phy.played_gains import PlayedGains, read_gains
 from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.radio.simulated.eavesdropper import Wiretap
 from relay_sdr.radio.simulated.frontend import Frontend
@@ -62,6 +64,11 @@ class Air:
 
         self._fading: dict[End, LinkFading] = {"a": fading("a", None)}
         self._fading["b"] = fading("b", self._fading["a"])
+        columns = read_gains(channel.gains).T if channel.gains else ()
+        self._played = {
+            link: PlayedGains(column, layout.block_samples)
+            for link, column in zip(ENDS, columns, strict=False)
+        }
         self._noise = {role: randomness(f"noise/{role}").generator() for role in ROLES}
         self._radios: dict[Role, Frontend] = {"relay": frontend("relay", None)}
         self._radios |= {end: frontend(end, self._radios["relay"]) for end in ENDS}
@@ -96,12 +103,14 @@ class Air:
         for role in ROLES:
             for bursts in self._due(role):
                 self._first_sent.setdefault(role, self._now)
+                if bursts.samples.shape[1] == self._layout.probe_burst_samples:
+                    self._note_probes(role, bursts)
                 if not self._is_ideal:
                     bursts, reported = self._radios[role].radiate(bursts)
                     faults[role] += reported
                 if len(bursts.starts):
                     sent[role].append(bursts)
-        round_number = self._round_number(sent["relay"])
+        round_number = self._round_number()
         state, doppler_hz = self.channel.at(round_number), self.channel.doppler_at(round_number)
         for fading in (*self._fading.values(), *(self.wiretap.fadings if self.wiretap else ())):
             fading.set_doppler(doppler_hz, self._now)
@@ -131,13 +140,28 @@ class Air:
         for parts in due.values():
             yield Bursts(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _round_number(self, relays_bursts: list[Bursts]) -> int:
-        """Frames are counted as rounds from the first one in which the relay probes."""
+    def _note_probes(self, sender: Role, bursts: Bursts) -> None:
+        """The first probe of any node starts the rounds and the played gains."""
+        layout = self._layout
+        middles = self._radios[sender].air_time(bursts.starts + layout.probe_burst_samples / 2)
+        # A beacon or a broadcast can be just as long as a probe.
+        middles = middles[middles % layout.frame_samples < layout.broadcast_start]
+        if not len(middles):
+            return
+        if self._first_probed_frame is None:
+            self._first_probed_frame = int(middles[0]) // layout.frame_samples
+        for played in self._played.values():
+            played.start = self._first_probed_frame * layout.frame_samples
+            if not played.covers(int(middles[-1])):
+                raise RunError(
+                    "channel.gains ran out before the last round, since some frames went without "
+                    "probes. Give a longer file, or fewer rounds."
+                )
+
+    def _round_number(self) -> int:
+        """Frames are counted as rounds from the first one with a probe."""
         frame = self._now // self._layout.frame_samples
-        lengths = {bursts.samples.shape[1] for bursts in relays_bursts}
-        if self._first_probed_frame is None and self._layout.probe_burst_samples in lengths:
-            self._first_probed_frame = frame
-        return self._rounds_before + 1 + frame - (self._first_probed_frame or frame)
+        return self._rounds_before + 1 + max(frame - (self._first_probed_frame or frame), 0)
 
     def _receive(
         self, listener: Role, sent: _Sent, los: Mapping[End, float], noise: float
@@ -160,7 +184,8 @@ class Air:
         """Each end hears the relay, and the relay hears both. A and B cannot hear each other."""
         for link in links_of(listener):
             sender: Role = link if listener == "relay" else "relay"
-            radios, fading = (self._radios[sender], self._radios[listener]), self._fading[link]
+            radios = self._radios[sender], self._radios[listener]
+            fading = self._played.get(link) or self._fading[link]
             for bursts in sent[sender]:
                 if self._is_ideal:
                     yield fade(bursts, fading, los[link])

@@ -46,7 +46,7 @@ class SimulatedChannel(Block):
         self._socket = open_socket(zmq.ROUTER)
         self._socket.setsockopt(zmq.SNDHWM, _QUEUED_STEPS)
         bind(self._socket, address)
-        self._is_seeded = settings.run.seed is not None
+        self._is_predictable = settings.run.seed is not None or settings.channel.gains is not None
         self._paced = settings.air.paced
         self._real_time = settings.air.real_time
         self._step_seconds = self.air.step_samples / settings.radio.sample_rate
@@ -95,7 +95,7 @@ class SimulatedChannel(Block):
             sent = wire.unpack_bursts(rest) if kind == wire.SEND else None
         except (ValueError, LookupError):
             return  # Not one of our radios.
-        if self._is_seeded and (kind, *rest) == (wire.JOIN, wire.SECRET):
+        if self._is_predictable and (kind, *rest) == (wire.JOIN, wire.SECRET):
             self._socket.send_multipart([identity, wire.SEEDED, wire.pack_time(0)])
             return
         now, _ = self.air.span(role)

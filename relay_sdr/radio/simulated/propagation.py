@@ -6,13 +6,14 @@ from scipy import fft
 from relay_sdr.arrays import Complexes, Reals
 from relay_sdr.phy.bursts import Bursts, distinct_rows
 from relay_sdr.phy.fading import LinkFading
+from relay_sdr.phy.played_gains import PlayedGains
 from relay_sdr.radio.simulated.frontend import Frontend
 
 _RINGING_SAMPLES = 4
 _SAME_TIMING_SAMPLES = 1e-4  # Such a difference turns a probe by 0.01 degrees.
 
 
-def fade(bursts: Bursts, fading: LinkFading, los: float) -> Bursts:
+def fade(bursts: Bursts, fading: LinkFading | PlayedGains, los: float) -> Bursts:
     """Between ideal radios, over a single echo. A burst meets the channel of its middle."""
     starts, samples = bursts
     gains = fading.gains(starts + samples.shape[1] / 2, los)
@@ -23,7 +24,7 @@ def propagate(
     bursts: Bursts,
     sender: Frontend,
     listener: Frontend,
-    fading: LinkFading,
+    fading: LinkFading | PlayedGains,
     los: float,
     sample_rate: float,
 ) -> Bursts:
