@@ -177,10 +177,12 @@ class Run:
             raise self._failure
 
     def _supervise(self) -> None:
+        nodes = [(node.radio, node.control) for node in self._nodes.values()]
         try:
             with self._opened:
                 try:
-                    supervise(self._scheduler, self._wiring.supervised_blocks(), self._is_done)
+                    blocks = self._wiring.supervised_blocks()
+                    supervise(self._scheduler, blocks, self._is_done, nodes)
                 except Exception as error:  # noqa: BLE001
                     self._failure = error
                 self._conclude()

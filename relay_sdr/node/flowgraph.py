@@ -28,7 +28,7 @@ class NodeFlowgraph(gr.top_block):
         decide: Decide | None = None,
     ) -> None:
         super().__init__(f"relay-sdr {role}")
-        self._control = control
+        self._radio, self._control = radio, control
         estimator = blocks.ChannelEstimator(role, settings, radio.timing)
         calibrator = blocks.Calibrator(role, settings)
         prober = blocks.Prober(role, settings)
@@ -97,7 +97,7 @@ class NodeFlowgraph(gr.top_block):
                 self._control.request_stop()
             return self._control.finished is not None
 
-        supervise(self, self.stages.values(), is_done)
+        supervise(self, self.stages.values(), is_done, [(self._radio, self._control)])
         assert self._control.finished is not None
         if error := self._control.finished.error:
             raise InputError(error) if self._control.finished.bad_input else RunError(error)

@@ -1,7 +1,7 @@
 """What a node needs of a radio, whichever it is."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,8 @@ class Radio:
     sink: Any
     """A block that takes length-tagged bursts with `tx_time` tags, and has `async_msgs`."""
     timing: Timing
+    start_receiving: Callable[[], None] | None = None
+    """If set, `source` is silent until this is called in the running flowgraph. It takes seconds."""
 
 
 def timing_of(settings: Settings) -> Timing:
@@ -40,7 +42,7 @@ def open_radio(role: Role, settings: Settings, address: str | None) -> Radio:
     if not needs_simulated_air(settings):
         usrp = _usrp(role, settings)
         list(usrp.set_up())
-        return Radio(usrp.source, usrp.sink, timing_of(settings))
+        return Radio(usrp.source, usrp.sink, timing_of(settings), usrp.start_receiving)
     if address is None:
         raise InputError("air.address is not set. Give the address of a running `relay-sdr air`.")
     sink = SimulatedSink(role, settings, address)

@@ -22,8 +22,8 @@ def start(soapy, display, programs, lab, role):
 
 
 def test_the_three_flowgraphs_give_matching_keys(soapy, display, programs, tmp_path):
-    run = tmp_path / "run"
-    with soapy.lab(tmp_path, {"run.rounds": 25}) as lab, contextlib.ExitStack() as stack:
+    run, jumps = tmp_path / "run", {"relay": {"stream_jump": 0.01}}
+    with soapy.lab(tmp_path, {"run.rounds": 25}, jumps) as lab, contextlib.ExitStack() as stack:
         nodes = [stack.enter_context(start(soapy, display, programs, lab, r)) for r in ROLES]
         wait_until(
             lambda: (
@@ -40,7 +40,9 @@ def test_the_three_flowgraphs_give_matching_keys(soapy, display, programs, tmp_p
     with KeyStore(run / "a") as at_a, KeyStore(run / "b") as at_b:
         assert list(at_a) == list(at_b) != []
     assert len(rounds(run)) == 25
-    assert all("tx.first_burst" in device_log(tmp_path / f"{role}.log") for role in ROLES)
+    logs = {role: device_log(tmp_path / f"{role}.log") for role in ROLES}
+    assert "rx.jump" in logs["relay"]
+    assert len({log["tx.samples_ahead_of_air"] for log in logs.values()}) == 1
 
 
 def test_no_radio_is_opened_until_a_frequency_is_set(soapy, display, programs, tmp_path):

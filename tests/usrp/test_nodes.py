@@ -3,13 +3,13 @@
 import json
 
 from tests.support.processes import keys, relay_sdr, rounds
-from tests.support.soapy import FREE_RUNNING, device_log
+from tests.support.soapy import FREE_RUNNING, REAL_TIME, device_log
 
 
-def test_keys_match_through_a_late_burst_an_underflow_and_an_overflow(soapy, tmp_path):
+def test_keys_match_through_time_jumps_a_late_burst_an_underflow_and_an_overflow(soapy, tmp_path):
     faults = {
-        "a": {"late_burst": 120},
-        "b": {"overflow_burst": 700},
+        "a": {"late_burst": 120, "stream_jump": -400e-6},
+        "b": {"overflow_burst": 700, "stream_jump": 1.0},  # No fraction shows this one.
         "relay": {"underflow_burst": 300},
     }
     with soapy.lab(tmp_path, {"run.rounds": 40}, faults) as lab:
@@ -21,6 +21,11 @@ def test_keys_match_through_a_late_burst_an_underflow_and_an_overflow(soapy, tmp
     a, b, relay = (json.loads(result.stdout) for result in results)
     assert keys(tmp_path / "run" / "a") == keys(tmp_path / "run" / "b") != {}
     assert (relay["rounds"], a["pools_failed"]) == (40, 0)
+    logs = [device_log(tmp_path / f"{role}.log") for role in ("a", "b", "relay")]
+    assert [log.get("rx.jump") for log in logs] == ["-40", "100000", None]
+    gps_ahead = 1_800_000_000 * REAL_TIME["radio.sample_rate"]
+    assert [int(log["tx.samples_ahead_of_air"]) for log in logs] == [gps_ahead] * 3
+    assert "a: receiver silences" not in a["faults"]
     # A busy machine may add faults of its own.
     assert a["faults"]["a: late bursts"] >= 1
     assert relay["faults"]["relay: transmit underflows"] >= 1
@@ -42,6 +47,18 @@ def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.splitlines()[-1].startswith("relay-sdr: node B: radio.clock_source ")
     assert "tx.first_burst" not in device_log(tmp_path / "b.log")
+
+
+def test_a_node_whose_time_jumps_for_good_stops_before_it_transmits(soapy, tmp_path):
+    stuck = {"relay": {"stream_jump": 1e-3, "fault": "stuck-time"}}
+    with soapy.lab(tmp_path, devices=stuck) as lab:
+        (result,) = soapy.together([lab.node("relay")])
+
+    assert (result.returncode, result.stdout) == (2, "")
+    error = result.stderr.splitlines()[-1]
+    assert error.startswith("relay-sdr: the relay: the time was right until the radio's streams")
+    assert "+0.002 s off the PPS" in error  # One jump for each of the two streamers.
+    assert "tx.first_burst" not in device_log(tmp_path / "relay.log")
 
 
 def test_nodes_on_different_frequencies_stop_before_they_transmit(soapy, tmp_path):

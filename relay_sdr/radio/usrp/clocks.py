@@ -69,7 +69,10 @@ def set_time_from_host(usrp: Any) -> Fact:
 
 
 def set_time_from_pps(usrp: Any, radio: RadioSettings) -> Fact:
-    """Give each PPS edge its Unix second, so that radios agree whenever each one starts."""
+    """Give each PPS edge its Unix second, so that radios agree whenever each one starts.
+
+    A time that is right at the next edge is left alone.
+    """
     for attempt in range(_ATTEMPTS + 1):
         _await_edge(usrp, radio)
         second, evidence = _name_last_edge(usrp, radio)

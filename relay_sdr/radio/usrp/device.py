@@ -25,7 +25,8 @@ _IDLE_MILLISECONDS = 5
 
 
 class Usrp:
-    """Nothing transmits until a running flowgraph feeds `sink`.
+    """Nothing transmits until a running flowgraph feeds `sink`, and `source` gives no samples
+    until `start_receiving` is called.
 
     The settings must have passed `limits.check_settings`.
     Open it before any flowgraph starts: gr-uhd holds the GIL while it loads the radio.
@@ -38,7 +39,9 @@ class Usrp:
         self._arguments = device_arguments(role, radio)
         remedy = "Check its cable and power, and that no other program has it open."
         with at_node(role), self._applying(radio.device_key(role), remedy):
-            self.source = uhd.usrp_source(self._arguments, _stream())
+            self.source = uhd.usrp_source(
+                self._arguments, _stream(), issue_stream_cmd_on_start=False
+            )
             # Otherwise the rest of a damaged burst would go out at the wrong time.
             self.sink = uhd.usrp_sink(
                 self._arguments, _stream("underflow_policy=next_burst"), LENGTH_TAG_NAME
@@ -61,12 +64,31 @@ class Usrp:
             yield self._set_rates()
             yield from self._tune()
             yield self._set_gains()
-            # Last, because a change of rate can disturb the time.
-            with self._applying("time_source"):
-                if self._shares_time:
-                    yield clocks.set_time_from_pps(self.source, radio)
-                else:
-                    yield clocks.set_time_from_host(self.source)
+            yield self._set_time()  # Last, because a change of rate can disturb it.
+
+    def start_receiving(self) -> None:
+        """Checks the time again, mends it, and starts the stream. The flowgraph must be running.
+
+        gr-uhd makes its streamers as the flowgraph starts, which can move a B2xx's time. No sample
+        has a time yet, so setting it again is safe. Raises InputError if it cannot be set.
+        """
+        with at_node(self._role):
+            try:
+                self._set_time()
+            except InputError as error:
+                raise InputError(
+                    f"the time was right until the radio's streams were opened, but now {error}"
+                ) from None
+            with self._applying(self._radio.device_key(self._role), "Check its cable and power."):
+                command = uhd.stream_cmd_t(uhd.stream_mode_t.STREAM_MODE_START_CONTINUOUS)
+                command.stream_now = True
+                self.source.issue_stream_cmd(command)
+
+    def _set_time(self) -> Fact:
+        with self._applying("time_source"):
+            if self._shares_time:
+                return clocks.set_time_from_pps(self.source, self._radio)
+            return clocks.set_time_from_host(self.source)
 
     def _choose_references(self) -> None:
         usrp = self.source

@@ -5,12 +5,14 @@
 //   pps_phase=SECONDS         with no air: where in the host's second the PPS falls
 //   gps_ahead=SECONDS         what GPS adds to the air's seconds
 //   grain=SAMPLES             an immediate setting of the time lands on a multiple of this
+//   stream_jump=SECONDS       the time jumps by this whenever a streamer is made, as a B2xx's can
 //   fifo=SAMPLES              writing waits while more than this is queued for the air
 //   late_burst=N              the Nth burst is discarded and reported late
 //   underflow_burst=N         the Nth burst breaks off half way, and is reported
 //   overflow_burst=N          a second of received samples is lost when the Nth burst is written
 //   max_gain=DB, master_clock_rate=HZ, log=PATH, which only one process can have open
-//   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources
+//   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources,
+//                             stuck-time (it cannot be set once a streamer has been made)
 //
 // Its time is the air's plus an offset, and PPS edges fall on the air's whole seconds.
 
@@ -66,6 +68,7 @@ public:
 
     void setHardwareTime(long long timeNs, Name what) override {
         std::lock_guard lock(mutex_);
+        if (has("stuck-time") && hasStreamer_) return;
         const int64_t now = airNow(), wanted = SoapySDR::timeNsToTicks(timeNs, rate_);
         if (what == "PPS" && hasPps()) {
             const int64_t edge = (now / rate_ + 1) * rate_;
@@ -84,6 +87,9 @@ public:
         if (format != "CF32") throw std::runtime_error("only CF32 is supported");
         if (!link_ || getSampleRate(direction, 0) != rate_)
             throw std::runtime_error("there is no air at this sample rate");
+        std::lock_guard lock(mutex_);
+        hasStreamer_ = true;
+        if (const int64_t samples = std::llround(number("stream_jump", 0) * rate_)) jump(samples);
         return handle(direction);
     }
 
@@ -166,6 +172,17 @@ private:
         return airNow() / rate_ + std::llround(number("gps_ahead", 0));
     }
 
+    // What the last PPS edge latched stays as it was.
+    void jump(int64_t samples) {
+        const int64_t now = airNow();
+        if (!step_ || step_->from < now / rate_ * rate_) {
+            offset_ = offsetAt(now);
+            step_ = {now, offset_};
+        }
+        step_->offset += samples;
+        record(SOAPY_SDR_RX, "jump", samples);
+    }
+
     bool hasRoom() {
         while (!queued_.empty() && queued_.front().first <= airNow()) queued_.pop_front();
         size_t samples = 0;
@@ -216,7 +233,10 @@ private:
     }
 
     void transmit(Piece burst) {
-        if (++bursts_ == 1) record(SOAPY_SDR_TX, "first_burst", burst.start);
+        if (++bursts_ == 1) {
+            record(SOAPY_SDR_TX, "first_burst", burst.start);
+            record(SOAPY_SDR_TX, "samples_ahead_of_air", offsetAt(burst.start));
+        }
         if (bursts_ == number("overflow_burst", 0)) toLose_ = rate_;
         if (bursts_ == number("late_burst", 0) || burst.start < airNow()) {
             reportLate(burst.start);
@@ -243,6 +263,7 @@ private:
     std::optional<int64_t> heardUntil_;
     int64_t offset_ = 0;
     std::optional<Step> step_;
+    bool hasStreamer_ = false;
 
     bool receiving_ = false;
     std::deque<Piece> heard_;
