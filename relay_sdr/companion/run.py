@@ -22,6 +22,7 @@ from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.experiment.lab import NodeResults
 from relay_sdr.experiment.launcher import socket_parent
 from relay_sdr.node.credentials import new_credentials
+from relay_sdr.node.environment import prepare_buffers
 from relay_sdr.node.supervision import supervise
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.link.two_level import Decide, check_quantizer
@@ -66,6 +67,7 @@ class Run:
         self.decide, self._flowgraph = decide, flowgraph
         self.roles = ROLES if nodes == "all" else (nodes,)
         _check(self.settings, self.roles, decide)
+        prepare_buffers()
         self.readout = Readout()
         self._reporting, self._stopping = threading.Lock(), threading.Event()
         self._leader_ended: float | None = None

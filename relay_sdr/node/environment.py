@@ -1,14 +1,20 @@
 """Whether this Python can run flowgraphs, and what to do if it cannot."""
 
 import contextlib
+import functools
 import importlib
 import io
 import os
 import sys
+import tempfile
+from collections.abc import Iterator
 
 import numpy as np
 
 from relay_sdr.errors import InputError
+
+# GNU Radio 3.10.5 keeps its choice of buffers under the first, and later ones under the second.
+_PREFERENCE_VARIABLES = ("HOME", "GR_PREFS_PATH")
 
 
 def require_gnuradio() -> str:
@@ -22,6 +28,51 @@ def require_gnuradio() -> str:
             return importlib.import_module("gnuradio.gr").version()
     except (ImportError, AttributeError, SystemError, RuntimeError) as error:
         raise InputError(_diagnosis(error, complaints.getvalue())) from None
+
+
+@functools.cache
+def prepare_buffers() -> str | None:
+    """Call it before a process starts its first flowgraph. Gives a note if it had to step in.
+
+    GNU Radio chooses a kind of buffer once in each process, and fails if it cannot make the
+    preferences folder in which it notes the choice. It is then lent a temporary folder for that
+    moment. Raises InputError if that fails too.
+    """
+    try:
+        _run_empty_flowgraph()
+    except RuntimeError as error:
+        if "filesystem error" not in str(error):
+            raise InputError(f"GNU Radio cannot run a flowgraph: {error}.") from None
+        cause = f"GNU Radio cannot make its preferences folder ({error})"
+    else:
+        return None
+    try:
+        with _temporary_preferences():
+            _run_empty_flowgraph()
+    except (OSError, RuntimeError):
+        raise InputError(f"{cause}. Set HOME to a folder that you can write.") from None
+    return f"{cause}, so each run lends it a temporary one. Companion needs a writable HOME."
+
+
+def _run_empty_flowgraph() -> None:
+    from gnuradio import blocks, gr
+
+    flowgraph = gr.top_block()
+    flowgraph.connect(blocks.vector_source_b([]), blocks.null_sink(1))
+    flowgraph.run()
+
+
+@contextlib.contextmanager
+def _temporary_preferences() -> Iterator[None]:
+    before = {name: os.environ[name] for name in _PREFERENCE_VARIABLES if name in os.environ}
+    with tempfile.TemporaryDirectory(prefix="relay-sdr-") as folder:
+        os.environ.update(dict.fromkeys(_PREFERENCE_VARIABLES, folder))
+        try:
+            yield
+        finally:
+            for name in _PREFERENCE_VARIABLES:
+                del os.environ[name]
+            os.environ.update(before)
 
 
 def _diagnosis(error: Exception, complaints: str) -> str:

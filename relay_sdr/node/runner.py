@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.credentials import Credentials
+from relay_sdr.node.environment import prepare_buffers
 from relay_sdr.node.flowgraph import NodeFlowgraph
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.supervision import supervise
@@ -35,6 +36,7 @@ def run_node(
     telemetry: Telemetry | None = None,
 ) -> None:
     """`folder` holds the node's state. `prepare` may add taps before the flowgraph starts."""
+    prepare_buffers()
     teller = telemetry or Telemetry(role, settings, folder)
 
     def report(item: Report) -> None:
@@ -59,6 +61,7 @@ def run_node(
 
 
 def run_air(channel: SimulatedChannel, wants_stop: Callable[[], bool]) -> None:
+    prepare_buffers()
     flowgraph = gr.top_block("relay-sdr air")
     flowgraph.connect(channel, blocks.null_sink(np.dtype(np.complex64).itemsize))
     supervise(flowgraph, [channel], wants_stop)

@@ -12,7 +12,7 @@ import zmq
 
 from relay_sdr import __version__
 from relay_sdr.errors import InputError
-from relay_sdr.node.environment import require_gnuradio
+from relay_sdr.node.environment import prepare_buffers, require_gnuradio
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.radio.sockets import is_on_this_machine
@@ -30,6 +30,8 @@ def check_software() -> Iterator[Finding]:
     yield Finding("ok", "libraries", libraries)
     try:
         yield Finding("ok", "GNU Radio", require_gnuradio())
+        if note := prepare_buffers():
+            yield Finding("warning", "home folder", note)
     except InputError as error:
         yield Finding("problem", "GNU Radio", str(error))
         return
