@@ -24,7 +24,7 @@ class Radio:
     """A block that takes length-tagged bursts with `tx_time` tags, and has `async_msgs`."""
     timing: Timing
     start_receiving: Callable[[], None] | None = None
-    """If set, `source` is silent until this is called in the running flowgraph. It takes seconds."""
+    """If set, `source` is silent until this is called, in the running flowgraph."""
 
 
 def timing_of(settings: Settings) -> Timing:

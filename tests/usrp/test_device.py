@@ -11,7 +11,9 @@ from relay_sdr.files import data_folder
 from tests.support.soapy import FREE_RUNNING, REAL_TIME, device_arguments, device_log, running
 
 CONFIGS = sorted(data_folder("hardware_configs").glob("*.toml"))
-GPS = {"radio.clock_source": "gpsdo", "radio.time_source": "gpsdo"}
+GPS_TIME = {"radio.time_source": "gpsdo"}
+GPS = GPS_TIME | {"radio.clock_source": "gpsdo"}
+B210 = {"radio.model": "b210", "radio.master_clock_rate": 16e6}
 TUNED = {"radio.frequency": 2_450_000_400, "radio.lo_offset": 2e6, "radio.tx_gain_db": 40.3}
 
 # Each case is the settings and the device's options.
@@ -21,6 +23,11 @@ SOUND = {
     "gps": (GPS, {"pps_phase": 0.5, "gps_ahead": -1000}),
     "early edge": ({"radio.pps_phase_seconds": 0.5}, {"pps_phase": 0.3}),
     "late edge": ({"radio.pps_phase_seconds": 0.5}, {"pps_phase": 0.7}),
+    "B210": (B210, {"gpsdo": 0}),
+    "B210 on GPS": (B210 | GPS, {}),
+    "X310 with an idle GPSDO": ({"radio.model": "x310"}, {}),
+    "N310": ({}, {"n310": 1}),
+    "N310 with no PPS": (FREE_RUNNING | {"radio.clock_source": "external"}, {"n310": 1}),
     "ubx": (FREE_RUNNING | {"radio.daughterboard": "ubx"}, {"fault": "no-lo-lock"}),
 }
 # These add the words that the refusal must hold.
@@ -34,6 +41,11 @@ REFUSED = {
     "absent": ({}, {"serial": "absent"}, ["radio.device", "No devices found"]),
     "no 10 MHz": ({}, {"fault": "no-reference"}, ["radio.clock_source", "did not lock"]),
     "no GPS": (GPS, {"fault": "no-reference"}, ["radio.clock_source", "GPS did not lock"]),
+    "no GPSDO": (GPS, {"gpsdo": 0}, ["radio.clock_source", "has no GPSDO"]),
+    "no GPSDO for the PPS": (GPS_TIME, {"gpsdo": 0}, ["radio.time_source", "has no GPSDO"]),
+    "B200 with a GPSDO": (B210 | {"radio.model": "b200"}, {}, ["has a GPSDO fitted"]),
+    "B210 with a GPSDO": (B210, {}, ["radio.clock_source", "has a GPSDO fitted"]),
+    "N310 pair": (GPS_TIME, {"n310": 1}, ["cannot pair", 'took "gpsdo" as its clock']),
     "source ignored": ({}, {"fault": "deaf-to-sources"}, ["radio.clock_source", '"internal"']),
     "no LO lock": ({}, {"fault": "no-lo-lock"}, ["radio.frequency", "did not lock"]),
     "no PPS": ({}, {"fault": "no-pps"}, ["radio.time_source", "no PPS"]),
@@ -54,7 +66,7 @@ def outcomes(soapy, tmp_path_factory):
     for name, (overrides, options, *_) in (SOUND | REFUSED).items():
         add(name, "reference", REAL_TIME | {"radio.time_source": "external"} | overrides, options)
     for config in CONFIGS:
-        add(config.stem, str(config), {"radio.frequency": 2.45e9}, {})
+        add(config.stem, str(config), {"radio.frequency": 2.45e9}, {"gpsdo": 0})
     opener = Path(__file__).with_name("opener.py")
     with running(soapy.start(sys.executable, opener, stdin=subprocess.PIPE)) as process:
         stdout, stderr = process.communicate(json.dumps(cases))

@@ -57,6 +57,8 @@ def test_a_filled_in_config_suits_real_radios(model):
         ("b210", "radio.master_clock_rate", None, "5,000,000"),
         ("b210", "radio.sample_rate", 1.1e6, "Try 1000000"),
         ("b210", "radio.lo_offset", -6e6, "5,900,000"),
+        ("b210", "radio.lo_offset", 250e3, "on the probe"),
+        ("n310", "radio.lo_offset", 310e3, "a tone at 312,500 Hz"),
         ("b210", "radio.lead_seconds", 0, "Try 0.25"),
         ("b210", "radio.daughterboard", "sbx", "Remove"),
         ("b210", "radio.clock_source", "internal", '"free"'),

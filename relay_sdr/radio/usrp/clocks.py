@@ -34,6 +34,26 @@ def wait_for(condition: Callable[[], bool], seconds: float) -> bool:
         time.sleep(_POLL_SECONDS)
 
 
+def check_fitted_gpsdo(usrp: Any, radio: RadioSettings, is_b2xx: bool) -> None:
+    """Raises InputError if the sources need a GPSDO that is absent, or one that is there hinders.
+
+    Only its sensors show a GPSDO: an X310 offers the source "gpsdo" with or without one.
+    """
+    is_fitted = "gps_locked" in usrp.get_mboard_sensor_names(0)
+    for name in ("clock_source", "time_source"):
+        if getattr(radio, name) == "gpsdo" and not is_fitted:
+            raise InputError(
+                f'radio.{name} is "gpsdo", but the radio has no GPSDO, or it is turned off. '
+                'Fit one, or give "external" and connect a reference.'
+            )
+    if is_fitted and is_b2xx and radio.clock_source == "external":
+        raise InputError(
+            'radio.clock_source is "external", but this radio has a GPSDO fitted, and a B200 or '
+            "B210 then cannot use an external 10 MHz. Take the GPSDO out, or give "
+            'sync.mode = "free" and "internal" for both sources.'
+        )
+
+
 def await_references(usrp: Any, radio: RadioSettings) -> Iterator[Fact]:
     """gr-uhd looks at the lock only before a source can be chosen, and then only warns."""
 
@@ -43,7 +63,7 @@ def await_references(usrp: Any, radio: RadioSettings) -> Iterator[Fact]:
     sensors = usrp.get_mboard_sensor_names(0)
     if "gpsdo" in (radio.clock_source, radio.time_source):
         name = "clock_source" if radio.clock_source == "gpsdo" else "time_source"
-        if "gps_locked" not in sensors or not is_locked("gps_locked"):
+        if not is_locked("gps_locked"):
             raise InputError(
                 f'radio.{name} is "gpsdo", but GPS did not lock in {radio.lock_seconds:g} s. '
                 "Give its antenna a view of the sky, and raise radio.lock_seconds."

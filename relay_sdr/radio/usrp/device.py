@@ -91,7 +91,9 @@ class Usrp:
             return clocks.set_time_from_host(self.source)
 
     def _choose_references(self) -> None:
-        usrp = self.source
+        usrp, radio = self.source, self._radio
+        is_b2xx = radio.model in ("b200", "b210") or "type=b200" in self._arguments.split(",")
+        clocks.check_fitted_gpsdo(usrp, radio, is_b2xx)
         for name in ("clock_source", "time_source"):
             with self._applying(name, "Check the reference and its cable.") as wanted:
                 offered = getattr(usrp, f"get_{name}s")(0)
@@ -100,6 +102,13 @@ class Usrp:
                 _require_offered(name, wanted, offered)
                 getattr(usrp, f"set_{name}")(wanted, 0)
                 _require_offered(name, wanted, [getattr(usrp, f"get_{name}")(0)])
+        # Given a pair that it does not support, an N310 changes the other source in silence.
+        if (clock := usrp.get_clock_source(0)) != radio.clock_source:
+            raise InputError(
+                f'the radio cannot pair radio.clock_source = "{radio.clock_source}" with '
+                f'radio.time_source = "{radio.time_source}", and took "{clock}" as its clock. '
+                "Give both the same source."
+            )
 
     def _choose_port(self) -> None:
         """Receivers default to another port, which would make the two directions two channels."""

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from relay_sdr.errors import InputError
+from relay_sdr.phy.probes import probe_frequency
 from relay_sdr.radio.usrp.models import DAUGHTERBOARDS, MODELS, Model
-from relay_sdr.roles import NAMES, Role
+from relay_sdr.roles import NAMES, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.settings.radio import RadioSettings
 
@@ -36,6 +37,7 @@ def check_settings(role: Role, settings: Settings) -> None:
         _check_references(settings)
         if not radio.lead_seconds:
             raise InputError("radio.lead_seconds = 0 would make every burst late. Try 0.25.")
+        _check_lo_offset(role, settings)
         if model := MODELS.get(radio.model):
             _check_front_end(radio, model)
             _check_rates(radio, model)
@@ -95,6 +97,19 @@ def _check_references(settings: Settings) -> None:
             raise InputError(
                 f'radio.{name} is "internal", but sync.mode = "shared" needs a common 10 MHz and '
                 'PPS. Give "external" or "gpsdo", or sync.mode = "free".'
+            )
+
+
+def _check_lo_offset(role: Role, settings: Settings) -> None:
+    """The receiver's DC spike, and the notch that corrects it, lie at its oscillator."""
+    radio = settings.radio
+    filter_width = radio.sample_rate / settings.frame.probe_samples
+    for link in links_of(role):
+        tone = probe_frequency(link, settings) * radio.sample_rate
+        if abs(radio.lo_offset - tone) < filter_width:
+            raise InputError(
+                f"radio.lo_offset = {radio.lo_offset:,.12g} puts the receiver's DC correction on "
+                f"the probe, a tone at {tone:,.12g} Hz. Try {2 * radio.sample_rate:.12g}, or 0."
             )
 
 

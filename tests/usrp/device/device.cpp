@@ -10,6 +10,8 @@
 //   late_burst=N              the Nth burst is discarded and reported late
 //   underflow_burst=N         the Nth burst breaks off half way, and is reported
 //   overflow_burst=N          a second of received samples is lost when the Nth burst is written
+//   n310=1                    the clock and time sources go in pairs, as on an N310
+//   gpsdo=0                   no GPS sensors. As on an X310, "gpsdo" is still offered as a source
 //   max_gain=DB, master_clock_rate=HZ, log=PATH, which only one process can have open
 //   fault=NAME                no-reference, no-pps, foreign-pps, no-lo-lock, no-agc, deaf-to-sources,
 //                             stuck-time (it cannot be set once a streamer has been made)

@@ -94,12 +94,21 @@ public:
         if (!has("deaf-to-sources")) clockSource_ = source;
     }
     std::string getClockSource() const override { return clockSource_; }
-    // As on an N210, there is no "internal".
-    Names listTimeSources() const override { return {"none", "external", "gpsdo"}; }
-    void setTimeSource(Name source) override { timeSource_ = source; }
+    Names listTimeSources() const override {
+        // As on an N210, there is otherwise no "internal".
+        return {isN310() ? "internal" : "none", "external", "gpsdo"};
+    }
+    void setTimeSource(Name source) override {
+        timeSource_ = source;
+        // The one mixed pair that an N310 keeps. Otherwise its clock follows.
+        if (isN310() && !(clockSource_ == "external" && source == "internal")) clockSource_ = source;
+    }
     std::string getTimeSource() const override { return timeSource_; }
 
-    Names listSensors() const override { return {"ref_locked", "gps_locked", "gps_time"}; }
+    Names listSensors() const override {
+        if (!number("gpsdo", 1)) return {"ref_locked"};
+        return {"ref_locked", "gps_locked", "gps_time"};
+    }
     SoapySDR::ArgInfo getSensorInfo(Name key) const override {
         SoapySDR::ArgInfo info;
         info.key = info.name = key;
@@ -135,6 +144,8 @@ protected:
 
 private:
     static constexpr double LO_STEP_HZ = 1000;
+
+    bool isN310() const { return number("n310", 0); }
 
     struct Side {
         std::string antenna;
