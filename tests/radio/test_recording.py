@@ -59,7 +59,7 @@ def test_a_frame_is_read_back_with_nan_where_samples_were_lost(tmp_path, edges):
         times = data[slot["core:sample_start"] :][: slot["core:sample_count"]]
         assert len(times) == slot["core:sample_count"] == times[-1] - times[0] + 1
         if slot["core:label"] == "probe relay":
-            assert set(times % 1000) <= set(range(666 + 48, 666 + 48 + 64))
+            assert set(times % 1000) <= set(range(168 + 48, 168 + 48 + 64))
 
 
 def test_the_journal_holds_every_field_of_an_order_that_a_receiver_may_read():
