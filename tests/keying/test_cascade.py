@@ -102,6 +102,21 @@ def test_answers_follow_the_wire_format_without_numpy(rng):
     assert "".join(f"{byte:08b}" for byte in answers) == expected
 
 
+@pytest.mark.parametrize(
+    ("size", "rate", "guess", "exchanges", "digest"),
+    [
+        (256, 0.01, 0, 12, "c79b873d1637ad99"),
+        (10_000, 0.02, 0.02, 32, "578b05e69a1b7ecd"),
+        (4096, 0.15, 0.002, 74, "18ace2b8875ff032"),
+        (1024, 0.5, 0.01, 59, "2337d8bcdcf766df"),
+    ],
+)
+def test_asks_the_questions_that_release_0_1_0_asked(size, rate, guess, exchanges, digest):
+    raw = np.frombuffer(hashlib.shake_128(b"pool").digest(2 * size), np.uint8).reshape(2, size)
+    _, batches = reconcile(raw[0] & 1, (raw[1] < 256 * rate).astype(np.uint8), 9, guess)
+    assert (len(batches), hashlib.sha256(b"".join(batches)).hexdigest()[:16]) == (exchanges, digest)
+
+
 def test_gives_up_once_the_whole_pool_is_disclosed(rng):
     corrector, _ = reconcile(random_bits(rng, 1024), random_bits(rng, 1024), 1, 0.01)
     assert corrector.disclosed_bits == 1024
