@@ -1,9 +1,7 @@
 """What the blocks share: typed message ports, and failures that a supervisor can see."""
 
-import ctypes
 import functools
 import logging
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, TypeVar, cast
@@ -11,9 +9,9 @@ from typing import Any, ClassVar, TypeVar, cast
 import pmt
 from gnuradio import gr
 
-from relay_sdr.blocks.buffers import samples_in
 from relay_sdr.blocks.pdus import from_pdu, to_pdu
-from relay_sdr.errors import RelaySdrError
+from relay_sdr.blocks.shortcuts import keep_thread_state, view_buffers_directly
+from relay_sdr.errors import InputError, RelaySdrError
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.stage import Stage
 
@@ -23,19 +21,18 @@ WORK_DONE = -1
 gr.logging().set_default_level(gr.log_levels.warn)
 
 _log = logging.getLogger(__name__)
-_thread = threading.local()
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def supervised(method: Method) -> Method:
-    """For `work` and handlers. GNU Radio would end the block's thread and tell nobody."""
+    """Wrap a block's `general_work` or message handler, so that what it raises becomes `failure`.
+
+    GNU Radio would end the block's thread and tell nobody. A block that has failed does no more.
+    """
 
     @functools.wraps(method)  # GNU Radio finds a handler by its name.
     def guarded(self: "Block", *arguments: Any) -> Any:
-        if not hasattr(_thread, "state"):
-            # GNU Radio makes and destroys a Python thread state, with its memory mapping, for
-            # every call into a block. One more hold on it, never released, keeps the first.
-            _thread.state = ctypes.pythonapi.PyGILState_Ensure()
+        keep_thread_state()
         if self.failure is None:
             try:
                 return method(self, *arguments)
@@ -50,9 +47,10 @@ def supervised(method: Method) -> Method:
 
 
 class Block(gr.basic_block):
-    """Messages on the INPUTS reach `receive`. `publish` picks the port by the item's type.
+    """A block whose messages are Python objects, called items here.
 
-    Its streams, if it has any, are of complex64.
+    `INPUTS` names the input ports, whose items all reach `receive`. `OUTPUTS` maps an item's type
+    to the port that `publish` sends it from. `in_sig` and `out_sig` are GNU Radio's stream types.
     """
 
     INPUTS: ClassVar[tuple[str, ...]] = ()
@@ -63,7 +61,9 @@ class Block(gr.basic_block):
         self.failure: str | None = None
         super().__init__(name=self.title, in_sig=in_sig, out_sig=out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._send_pdu = self.message_port_pub  # Each lookup through the gateway is slow.
+        view_buffers_directly(self)
+        self._subscribers_of = self.message_subscribers  # Each lookup through the gateway is slow.
+        self._port_by_type: dict[type, str] = {}
         self._listeners: dict[str, list[Callable[[Any], None]]] = {}
         self._mailboxes: dict[Any, deque[object]] = {}
         self._ports = {name: pmt.intern(name) for name in self.OUTPUTS.values()}
@@ -74,17 +74,20 @@ class Block(gr.basic_block):
             self.set_msg_handler(pmt.intern(name), self.handle_pdu)
 
     def listen(self, port: str, listener: Callable[[Any], None]) -> None:
-        """`listener` gets that output's items in the sender's thread. It then gives no PDUs."""
+        """Call `listener` with each item of that output, in the sender's thread.
+
+        Blocks that are connected to the port still get its PDUs.
+        """
         self._listeners.setdefault(port, []).append(listener)
 
     def mailbox(self, port: str) -> Callable[[object], None]:
-        """A function that queues an item at that input, with a token in place of its PDU.
+        """Return a function that queues an item at that input. Any thread may call it.
 
-        Making and reading PDUs would take a tenth of a run's time.
+        A token takes the item's place in GNU Radio's queue, so it keeps its turn among PDUs.
         """
         token, waiting = pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL), deque[object]()
         self._mailboxes[token] = waiting  # By identity: pybind11 keeps one wrapper for one object.
-        ring = functools.partial(self.to_basic_block()._post, pmt.intern(port), token)
+        ring = functools.partial(self.post, pmt.intern(port), token)
 
         def deliver(item: object) -> None:
             waiting.append(item)
@@ -99,44 +102,53 @@ class Block(gr.basic_block):
         else:
             self.receive_pdu(pdu)
 
-    def handle_general_work(
-        self, room: int, counts: list[int], inputs: list[object], outputs: list[object]
-    ) -> int:
-        """What the scheduler calls."""
-        return self.general_work(
-            [*map(samples_in, inputs, counts)], [samples_in(output, room) for output in outputs]
-        )
-
     def receive_pdu(self, pdu: Any) -> None:
+        """Take a message from another block. Override it to accept more than our own PDUs."""
         self.receive(from_pdu(pdu))
 
     def receive(self, item: object) -> None:
+        """Take one item from any input."""
         raise NotImplementedError
 
     def publish(self, items: Iterable[object]) -> None:
+        """Give each item to its port's listeners, and as a PDU to any block connected there."""
         for item in items:
-            if listeners := self._listeners.get(port := self.port_for(item)):
-                for listener in listeners:
-                    listener(item)
-            else:
-                self._send_pdu(self._ports[port], to_pdu(item))
+            port = self.port_for(item)
+            if not pmt.is_null(self._subscribers_of(self._ports[port])):
+                self.message_port_pub(self._ports[port], to_pdu(item))
+            for listener in self._listeners.get(port, ()):
+                listener(item)
 
     def port_for(self, item: object) -> str:
-        return next(name for kind, name in self.OUTPUTS.items() if isinstance(item, kind))
+        """Return the name of the first output whose type the item has."""
+        if (port := self._port_by_type.get(type(item))) is None:
+            port = next(name for kind, name in self.OUTPUTS.items() if isinstance(item, kind))
+            self._port_by_type[type(item)] = port
+        return port
 
     def wake_every(self, milliseconds: int) -> None:
-        """How long the scheduler rests a source that produced nothing. Its default is 250 ms."""
+        """Set how long the scheduler rests a source that gave nothing. Its default is 250 ms."""
         self.set_blkd_input_timer_value(milliseconds)
 
 
 def link(flowgraph: Any, source: Block, output: str, sink: Block, input_: str) -> None:
-    """As `msg_connect`, but items pass by reference. Every wire from that output must be one."""
-    flowgraph.msg_connect(source, output, sink, input_)
+    """Join two ports as `msg_connect` does, but pass each item by reference, with no PDU.
+
+    Other blocks may be joined to the same ports in either way.
+    """
+    if output not in source.OUTPUTS.values():
+        raise InputError(f"block {source.title} has no output {output}")
+    # GNU Radio runs only blocks that are wired. A wire from `output` itself would carry its PDUs
+    # too, so this one starts at a port that stays silent.
+    silent = f"{output} by reference"
+    if not source.has_msg_port(pmt.intern(silent)):
+        source.message_port_register_out(pmt.intern(silent))
+    flowgraph.msg_connect(source, silent, sink, input_)
     source.listen(output, sink.mailbox(input_))
 
 
 class StageBlock(Block):
-    """Runs one protocol stage."""
+    """Runs one protocol stage: each item that arrives is its event, and its outputs go out."""
 
     def __init__(self, stage: Stage, in_sig: Any = None) -> None:
         super().__init__(in_sig)

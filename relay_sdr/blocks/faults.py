@@ -14,11 +14,15 @@ _BROKEN_BURST = {"underflow", "underflow_in_packet", "seq_error", "seq_error_in_
 
 
 def is_async_message(message: Any) -> bool:
-    return pmt.eq(pmt.car(message), _MARK)
+    """Say whether this message is a sink's report, and so not a PDU."""
+    return pmt.is_pair(message) and pmt.eq(pmt.car(message), _MARK)
 
 
 def faults_in(message: Any, clock: SampleClock) -> Iterator[TransmitFault]:
-    """Nothing for an acknowledgement. A fault with no time is put at sample -1."""
+    """Yield the fault that a report describes, or nothing if it only acknowledges a burst.
+
+    A fault with no time is put at sample -1.
+    """
     listed = pmt.dict_ref(pmt.cdr(message), _CODES, pmt.PMT_NIL)
     codes = {pmt.symbol_to_string(pmt.nth(index, listed)) for index in range(pmt.length(listed))}
     if "time_error" in codes or codes & _BROKEN_BURST:
@@ -29,6 +33,7 @@ def faults_in(message: Any, clock: SampleClock) -> Iterator[TransmitFault]:
 
 
 def message_for(fault: TransmitFault, clock: SampleClock) -> Any:
+    """Return the report that gr-uhd's sink would send for this fault."""
     whole, fraction = clock.to_seconds(fault.sample)
     code = "time_error" if fault.late else "underflow"
     fields = pmt.dict_add(pmt.make_dict(), _CODES, pmt.list1(pmt.intern(code)))

@@ -1,84 +1,115 @@
 """Signals, messages and reports as GNU Radio PDUs.
 
-A signal's first array is the PDU's vector, and its other fields are the metadata, beside `type`.
-Messages and reports travel as MessagePack in a byte vector.
+A signal is any dataclass in `protocol.signals`. Its first array is the PDU's vector, and its other
+fields are the metadata, beside `type`, which holds the class's name. Messages and reports travel
+as MessagePack in a byte vector, with the type `Envelope` or `Report`.
 """
 
 import dataclasses
-from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import msgspec
-import numpy as np
 import pmt
 
-from relay_sdr.arrays import Bits, Complexes, Reals
-from relay_sdr.blocks import serial
+from relay_sdr.blocks.values import UNFIT, VECTORS, Codec, codec_for, packed
+from relay_sdr.errors import RunError
 from relay_sdr.protocol import messages, signals
 from relay_sdr.protocol.reports import Report
-from relay_sdr.roles import End
 
-_SIGNALS = {name: kind for name, kind in vars(signals).items() if dataclasses.is_dataclass(kind)}
-_REPORT_DECODER = msgspec.msgpack.Decoder(Report)
-
-_Writer = Callable[[Any], bytes]
-_VECTORS: dict[Any, _Writer] = {
-    Bits: serial.vector_of(np.uint8),
-    Reals: serial.vector_of(np.float32),
-    Complexes: serial.vector_of(np.complex64),
-}
-_WRITERS: dict[Any, _Writer] = _VECTORS | {
-    bool: serial.boolean,
-    int: serial.integer,
-    float: serial.double,
-    str: serial.symbol,
-    End: serial.symbol,
-}
-_BYTES = _VECTORS[Bits]
-_END_OF_METADATA = bytes([serial.NIL])
-_NO_VECTOR = _END_OF_METADATA + _BYTES(np.zeros(0, np.uint8))
+_PACKED = {"Envelope": packed(messages.decode), "Report": codec_for(Report)}
+_TYPE = pmt.intern("type")
+_ABSENT = pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL)  # A new pair, so no PDU holds it.
 
 
-class _Layout(NamedTuple):
-    fields: list[tuple[str, bytes, _Writer]]
-    """Each one's name, the bytes that precede its value, and its writer. The vector is last."""
-    vector: str | None
+class _Field(NamedTuple):
+    name: str
+    key: Any
+    """Its key in the metadata, or None for the field that is the PDU's vector."""
+    codec: Codec
+    is_required: bool
 
 
 @cache
-def _layout(kind: Any) -> _Layout:
-    types = {field.name: field.type for field in dataclasses.fields(kind)}
-    vector = next((name for name in types if types[name] in _VECTORS), None)
-    fields = [(name, serial.entry(name), _WRITERS[types[name]]) for name in types if name != vector]
-    if vector:
-        fields.append((vector, _END_OF_METADATA, _VECTORS[types[vector]]))
-    return _Layout(fields, vector)
+def _fields_of(kind: Any) -> list[_Field]:
+    types, fields = get_type_hints(kind), dataclasses.fields(kind)
+    vector = next((field for field in fields if types[field.name] in VECTORS), None)
+    return [
+        _Field(
+            field.name,
+            None if field is vector else pmt.intern(field.name),
+            codec_for(types[field.name]),
+            field.default is field.default_factory is dataclasses.MISSING,
+        )
+        for field in fields
+    ]
 
 
 @cache
-def _opening(type_name: str) -> bytes:
-    return bytes([serial.PAIR]) + serial.entry("type") + serial.symbol(type_name)
+def _bare_metadata(type_name: str) -> Any:
+    return pmt.dict_add(pmt.make_dict(), _TYPE, pmt.intern(type_name))
 
 
 def to_pdu(item: object) -> Any:
+    """Return the PDU of a signal, an `Envelope` or a `Report`.
+
+    Raises `RunError`, with the field's name, if a signal's value does not fit its declared type.
+    """
     if isinstance(item, msgspec.Struct):
         name = "Envelope" if isinstance(item, messages.Envelope) else "Report"
-        data = np.frombuffer(msgspec.msgpack.encode(item), np.uint8)
-        return pmt.deserialize_str(_opening(name) + _END_OF_METADATA + _BYTES(data))
+        return pmt.cons(_bare_metadata(name), _PACKED[name].write(item))
     kind: Any = type(item)
-    fields, vector = _layout(kind)
-    parts = [key + write(getattr(item, name)) for name, key, write in fields]
-    ending = b"" if vector else _NO_VECTOR
-    return pmt.deserialize_str(b"".join([_opening(kind.__name__), *parts, ending]))
+    metadata, vector = _bare_metadata(kind.__name__), None
+    for name, key, codec, _ in _fields_of(kind):
+        try:
+            value = codec.write(getattr(item, name))
+        except UNFIT as error:
+            raise _unfit(kind.__name__, f"field `{name}`", error) from None
+        if key is None:
+            vector = value
+        else:
+            metadata = pmt.dict_add(metadata, key, value)
+    return pmt.cons(metadata, pmt.make_u8vector(0, 0) if vector is None else vector)
 
 
 def from_pdu(pdu: Any) -> object:
-    metadata, values = serial.read_pdu(pmt.serialize_str(pdu))
-    if metadata["type"] == "Envelope":
-        return messages.decode(values.tobytes())
-    if metadata["type"] == "Report":
-        return _REPORT_DECODER.decode(values.data)
-    kind: Any = _SIGNALS[metadata["type"]]
-    fields, vector = _layout(kind)
-    return kind(**{name: values if name == vector else metadata[name] for name, _, _ in fields})
+    """Return the signal, `Envelope` or `Report` that a PDU holds.
+
+    Metadata that is no field of the signal is ignored, whatever it holds. A field that has a
+    default may be left out. `RunError` names any other that is missing, or one that is unfit.
+    """
+    if not pmt.is_pair(pdu) or not (pmt.is_dict(metadata := pmt.car(pdu)) or pmt.is_pair(metadata)):
+        raise RunError("a message is not a PDU, which is a pair of a dictionary and a vector")
+    if not pmt.is_symbol(label := pmt.dict_ref(metadata, _TYPE, _ABSENT)):
+        raise RunError("a PDU's metadata lacks `type`, a symbol such as Estimates")
+    if codec := _PACKED.get(type_name := pmt.symbol_to_string(label)):
+        try:
+            return codec.read(pmt.cdr(pdu))
+        except UNFIT as error:
+            raise _unfit(type_name, "vector", error) from None
+    kind: Any = vars(signals).get(type_name)
+    if not dataclasses.is_dataclass(kind):
+        raise RunError(f"a PDU's `type` is {type_name}, which is no signal of the testbed")
+    return _signal(kind, metadata, pmt.cdr(pdu))
+
+
+def _signal(kind: Any, metadata: Any, vector: Any) -> object:
+    values, missing = {}, []
+    for name, key, codec, is_required in _fields_of(kind):
+        value = vector if key is None else pmt.dict_ref(metadata, key, _ABSENT)
+        if not pmt.eq(value, _ABSENT):
+            try:
+                values[name] = codec.read(value)
+            except UNFIT as error:
+                place = "vector" if key is None else "field"
+                raise _unfit(kind.__name__, f"{place} `{name}`", error) from None
+        elif is_required:
+            missing.append(f"`{name}`")
+    if missing:
+        raise RunError(f"the metadata of a PDU of type {kind.__name__} lacks {', '.join(missing)}")
+    return kind(**values)
+
+
+def _unfit(type_name: str, part: str, error: Exception) -> RunError:
+    cause = str(error).partition("\n")[0]
+    return RunError(f"the {part} of a PDU of type {type_name} is wrong: {cause}")

@@ -9,7 +9,6 @@ import numpy as np
 import pmt
 
 from relay_sdr.arrays import Ints
-from relay_sdr.blocks import serial
 
 LENGTH_TAG_NAME = "burst_length"
 LENGTH = pmt.intern(LENGTH_TAG_NAME)
@@ -20,55 +19,54 @@ RX_FREQ = pmt.intern("rx_freq")
 QUIET_UNTIL = pmt.intern("quiet_until")
 """On a burst's first sample: no later burst starts before this time. USRPs ignore it."""
 
-_SERIALISED_TIME = np.dtype([("head", "S6"), ("whole", ">u8"), ("kind", "u1"), ("fraction", ">f8")])
-_TIME_HEAD = bytes([serial.TUPLE, 0, 0, 0, 2, serial.UINT64])
-
 
 class SampleClock:
-    """Converts exactly: at Unix-epoch sizes, one double would be off by whole samples."""
+    """Converts between sample numbers and gr-uhd's times, at `sample_rate` samples a second.
+
+    A time is a PMT tuple of whole seconds and a fraction of a second. The two stay apart here,
+    because at Unix-epoch sizes one double would be off by whole samples.
+    """
 
     def __init__(self, sample_rate: float) -> None:
         self._rate = sample_rate
         self._samples, self._seconds = Fraction(sample_rate).as_integer_ratio()
 
     def to_time(self, sample: int) -> Any:
+        """Return the time of this sample."""
         whole, fraction = self.to_seconds(sample)
         return pmt.make_tuple(pmt.from_uint64(whole), pmt.from_double(fraction))
 
     def to_times(self, samples: Ints) -> Iterator[Any]:
-        """As `to_time` for each, but faster. They must lie within hours of each other."""
-        whole, fraction = self.to_seconds(int(samples[0]))
+        """Yield the times of samples of shape (n,), which must lie within hours of each other."""
+        whole, fraction = self.to_seconds(samples[0])
         more, fractions = np.divmod(fraction + (samples - samples[0]) / self._rate, 1)
-        times = np.empty(len(samples), _SERIALISED_TIME)
-        times["head"], times["whole"] = _TIME_HEAD, whole + more.astype(np.int64)
-        times["kind"], times["fraction"] = serial.DOUBLE, fractions
-        head = bytes([serial.VECTOR]) + len(times).to_bytes(4)
-        vector = pmt.deserialize_str(head + times.tobytes())
-        return map(pmt.vector_ref, repeat(vector), range(len(times)))
+        wholes = (whole + more.astype(np.int64)).tolist()
+        made = {seconds: pmt.from_uint64(seconds) for seconds in set(wholes)}
+        return map(pmt.make_tuple, map(made.get, wholes), map(pmt.from_double, fractions.tolist()))
 
     def from_times(self, values: Iterable[Any]) -> list[int]:
-        """As `from_time` for each, but faster."""
-        values = list(values)
-        data = b"".join(map(pmt.serialize_str, values))
-        if values and len(data) == len(values) * _SERIALISED_TIME.itemsize:
-            times = np.frombuffer(data, _SERIALISED_TIME)
-            if ((times["head"] == _TIME_HEAD) & (times["kind"] == serial.DOUBLE)).all():
-                wholes = times["whole"].astype(np.int64)
-                first, rest = divmod(int(wholes[0]) * self._samples, self._seconds)
-                later = (wholes - wholes[0] + times["fraction"]) * self._rate + rest / self._seconds
-                return (first + np.rint(later).astype(np.int64)).tolist()
-        return [self.from_time(value) for value in values]
+        """Return the sample nearest to each time. They must lie within hours of each other."""
+        if not (values := list(values)):
+            return []
+        wholes = np.array([*map(pmt.to_uint64, map(pmt.tuple_ref, values, repeat(0)))], np.int64)
+        fractions = np.array([*map(pmt.to_double, map(pmt.tuple_ref, values, repeat(1)))])
+        first, rest = divmod(int(wholes[0]) * self._samples, self._seconds)
+        later = (wholes - wholes[0] + fractions) * self._rate + rest / self._seconds
+        return (first + np.rint(later).astype(np.int64)).tolist()
 
     def to_seconds(self, sample: int) -> tuple[int, float]:
-        whole, rest = divmod(sample * self._seconds, self._samples)
+        """Return this sample's whole seconds and its fraction of a second."""
+        # A NumPy integer would overflow in the product.
+        whole, rest = divmod(int(sample) * self._seconds, self._samples)
         return whole, rest / self._samples
 
     def from_time(self, value: Any) -> int:
-        """Like gr-uhd, it takes only a tuple of whole seconds and a fraction."""
+        """Return the sample nearest to a time. Like gr-uhd, it refuses any other kind of PMT."""
         return self.from_seconds(
             pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1))
         )
 
     def from_seconds(self, whole: int, fraction: float) -> int:
+        """Return the sample nearest to these whole seconds and this fraction of a second."""
         samples, rest = divmod(whole * self._samples, self._seconds)
         return samples + round(rest / self._seconds + fraction * self._rate)
