@@ -62,7 +62,8 @@ class Block(gr.basic_block):
         super().__init__(name=self.title, in_sig=in_sig, out_sig=out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         view_buffers_directly(self)
-        self._subscribers_of = self.message_subscribers  # Each lookup through the gateway is slow.
+        # Each lookup through the gateway is slow.
+        self._subscribers_of, self._send_pdu = self.message_subscribers, self.message_port_pub
         self._port_by_type: dict[type, str] = {}
         self._listeners: dict[str, list[Callable[[Any], None]]] = {}
         self._mailboxes: dict[Any, deque[object]] = {}
@@ -115,7 +116,7 @@ class Block(gr.basic_block):
         for item in items:
             port = self.port_for(item)
             if not pmt.is_null(self._subscribers_of(self._ports[port])):
-                self.message_port_pub(self._ports[port], to_pdu(item))
+                self._send_pdu(self._ports[port], to_pdu(item))
             for listener in self._listeners.get(port, ()):
                 listener(item)
 

@@ -19,7 +19,9 @@ from relay_sdr.protocol.reports import Report
 
 _PACKED = {"Envelope": packed(messages.decode), "Report": codec_for(Report)}
 _TYPE = pmt.intern("type")
-_ABSENT = pmt.cons(pmt.PMT_NIL, pmt.PMT_NIL)  # A new pair, so no PDU holds it.
+_ABSENT = pmt.cons(
+    pmt.PMT_NIL, pmt.PMT_NIL
+)  # No PDU holds it, and `dict_ref` returns this very object.
 
 
 class _Field(NamedTuple):
@@ -68,7 +70,7 @@ def to_pdu(item: object) -> Any:
         if key is None:
             vector = value
         else:
-            metadata = pmt.dict_add(metadata, key, value)
+            metadata = pmt.acons(key, value, metadata)  # Unlike `dict_add`, it does not search.
     return pmt.cons(metadata, pmt.make_u8vector(0, 0) if vector is None else vector)
 
 
@@ -97,7 +99,7 @@ def _signal(kind: Any, metadata: Any, vector: Any) -> object:
     values, missing = {}, []
     for name, key, codec, is_required in _fields_of(kind):
         value = vector if key is None else pmt.dict_ref(metadata, key, _ABSENT)
-        if not pmt.eq(value, _ABSENT):
+        if value is not _ABSENT:
             try:
                 values[name] = codec.read(value)
             except UNFIT as error:

@@ -1,6 +1,6 @@
 """gr-uhd's stream tags. Inside a node, time is a whole number of samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import repeat
 from typing import Any
@@ -18,6 +18,13 @@ RX_RATE = pmt.intern("rx_rate")
 RX_FREQ = pmt.intern("rx_freq")
 QUIET_UNTIL = pmt.intern("quiet_until")
 """On a burst's first sample: no later burst starts before this time. USRPs ignore it."""
+
+
+def integers_in(values: Iterable[Any], read: Callable[[Any], int]) -> list[int]:
+    """Return `read` of each PMT. One that many tags share is read once, since calls are slow."""
+    values = list(values)
+    integers = {value: read(value) for value in set(values)}
+    return [*map(integers.__getitem__, values)]
 
 
 class SampleClock:
@@ -48,7 +55,7 @@ class SampleClock:
         """Return the sample nearest to each time. They must lie within hours of each other."""
         if not (values := list(values)):
             return []
-        wholes = np.array([*map(pmt.to_uint64, map(pmt.tuple_ref, values, repeat(0)))], np.int64)
+        wholes = np.array(integers_in(map(pmt.tuple_ref, values, repeat(0)), pmt.to_uint64))
         fractions = np.array([*map(pmt.to_double, map(pmt.tuple_ref, values, repeat(1)))])
         first, rest = divmod(int(wholes[0]) * self._samples, self._seconds)
         later = (wholes - wholes[0] + fractions) * self._rate + rest / self._seconds

@@ -13,7 +13,7 @@ NumPy's scalars become Python's own here, so the stages need not convert theirs.
 
 from collections.abc import Callable
 from types import NoneType, UnionType
-from typing import Any, Literal, NamedTuple, Union, get_args, get_origin
+from typing import Any, Literal, NamedTuple, TypeAlias, Union, get_args, get_origin
 
 import msgspec
 import numpy as np
@@ -22,6 +22,8 @@ from numpy.typing import NDArray
 
 from relay_sdr.arrays import Bits, Complexes, Ints, Mask, Reals
 
+_Function: TypeAlias = Callable[[Any], Any]
+
 UNFIT = (TypeError, ValueError, OverflowError, RuntimeError, msgspec.MsgspecError)
 """What a codec raises for a value that does not fit its type."""
 
@@ -29,8 +31,8 @@ UNFIT = (TypeError, ValueError, OverflowError, RuntimeError, msgspec.MsgspecErro
 class Codec(NamedTuple):
     """`write` turns a value into a PMT, and `read` turns it back."""
 
-    write: Callable[[Any], Any]
-    read: Callable[[Any], Any]
+    write: _Function
+    read: _Function
 
 
 def codec_for(kind: Any) -> Codec:
@@ -73,23 +75,24 @@ def _write_int(number: Any) -> Any:
     return pmt.from_long(whole) if whole < 2**63 else pmt.from_uint64(whole)
 
 
-def _read_number(value: Any) -> Any:
-    """Other people's blocks may write a number as any of these kinds."""
-    if pmt.is_integer(value):
-        return pmt.to_long(value)
-    if pmt.is_real(value):
-        return pmt.to_double(value)
-    if pmt.is_bool(value):
-        return pmt.to_bool(value)
-    if pmt.is_uint64(value):
-        return pmt.to_uint64(value)
-    raise TypeError("it is not a real number")
+def _number_reader(read_own: _Function, convert: _Function) -> _Function:
+    """`read_own` reads the kind that we write. Other people's blocks may write another."""
+
+    def read(value: Any) -> Any:
+        try:
+            return read_own(value)
+        except UNFIT:
+            if pmt.is_bool(value) or (pmt.is_number(value) and not pmt.is_complex(value)):
+                return convert(pmt.to_python(value))
+            raise TypeError("it is not a real number") from None
+
+    return read
 
 
 _SCALARS: dict[Any, Codec] = {
-    bool: Codec(lambda flag: pmt.from_bool(bool(flag)), lambda value: bool(_read_number(value))),
-    int: Codec(_write_int, lambda value: _whole(_read_number(value))),
-    float: Codec(lambda real: pmt.from_double(float(real)), lambda v: float(_read_number(v))),
+    bool: Codec(lambda flag: pmt.from_bool(bool(flag)), _number_reader(pmt.to_bool, bool)),
+    int: Codec(_write_int, _number_reader(pmt.to_long, _whole)),
+    float: Codec(lambda real: pmt.from_double(float(real)), _number_reader(pmt.to_double, float)),
     complex: Codec(lambda number: pmt.from_complex(complex(number)), pmt.to_complex),
     str: Codec(pmt.intern, pmt.symbol_to_string),
 }
@@ -127,14 +130,17 @@ def _vector(name: str, dtype: type[np.generic]) -> Codec:
     make = getattr(pmt, f"init_{name}vector")
 
     def write(array: NDArray[Any]) -> Any:
-        if np.ndim(array) != 1:
-            raise ValueError(f"a vector is flat, and this has shape {np.shape(array)}")
-        return make(len(array), _cast(np.asarray(array), _ELEMENTS[name]).tolist())
+        if (array := np.asarray(array)).ndim != 1:
+            raise ValueError(f"a vector is flat, and this has shape {array.shape}")
+        return make(len(array), _cast(array, _ELEMENTS[name]).tolist())
 
     def read(vector: Any) -> NDArray[Any]:
         for is_kind, elements, found in _VECTOR_READERS:
             if is_kind(vector):
-                return _cast(np.array(elements(vector), found), dtype)
+                values = elements(vector)
+                # Bits are the commonest, and a bytearray takes a list far faster than NumPy does.
+                values = bytearray(values) if found is np.uint8 else values
+                return _cast(np.asarray(values, found), dtype)
         raise TypeError("it is not a uniform vector")
 
     return Codec(write, read)

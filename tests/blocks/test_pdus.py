@@ -170,6 +170,8 @@ def test_a_field_with_a_default_may_be_left_out_and_numbers_may_be_of_any_kind_t
         (pdu_of(ESTIMATES | {"type": "np"}), "`type` is np"),
         (pdu_of(ESTIMATES | {"frame": 4.5}), "`frame`.*whole number"),
         (pdu_of(ESTIMATES | {"beta": "high"}), "`beta`.*not a real number"),
+        (pdu_of(ESTIMATES | {"beta": 1j}), "`beta`.*not a real number"),
+        (pdu_of(ESTIMATES | {"last": "no"}), "`last`.*not a real number"),
         (pdu_of(ESTIMATES | {"link": "c"}), "`link`.*not one of a, b"),
         (pdu_of(ESTIMATES, pmt.PMT_NIL), "`gains`.*not a uniform vector"),
         (pdu_of(ESTIMATES | {"type": "Decoded"}), "`ciphertext`.*complex64"),

@@ -77,7 +77,7 @@ class SimulatedSink(Block):
 
         times = values(tags.TX_TIME, self._clock.from_times)
         self._promises |= values(tags.QUIET_UNTIL, partial(map, self._clock.from_time))
-        if not (lengths := values(tags.LENGTH, partial(map, pmt.to_long))):
+        if not (lengths := values(tags.LENGTH, partial(tags.integers_in, read=pmt.to_long))):
             return
         if min(lengths.values()) < 1:
             raise RunError(f"a {tags.LENGTH} tag is below 1. A burst needs a sample or more")
