@@ -14,7 +14,7 @@ from relay_sdr.blocks.faults import faults_in, is_async_message
 from relay_sdr.blocks.pdus import from_pdu
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.broadcast import Decoding, Encoding
-from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.calibrator import Calibrating
 from relay_sdr.protocol.air.reception import Reception
 from relay_sdr.protocol.air.transmission import Transmission
 from relay_sdr.protocol.messages import Envelope
@@ -113,14 +113,15 @@ class ChannelEstimator(StageBlock):
 class Calibrator(StageBlock):
     """Drops the blocks in which this radio's probe failed, and makes complex gains reciprocal.
 
+    On a slow channel it gathers rounds into stretches, and gives their terms as well.
     The sink's `async_msgs` go to `estimates` too: one port keeps the two in order.
     """
 
     INPUTS = ("estimates", "peer")
-    OUTPUTS = {signals.Estimates: "out", Envelope | Report: "control"}
+    OUTPUTS = {signals.Estimates | signals.Terms: "out", Envelope | Report: "control"}
 
     def __init__(self, role: Role, settings: Settings) -> None:
-        super().__init__(Screening(role, settings))
+        super().__init__(Calibrating(role, settings))
         self._clock = tags.SampleClock(settings.radio.sample_rate)
 
     def receive_pdu(self, pdu: Any) -> None:

@@ -23,7 +23,10 @@ class Quantizer(StageBlock):
     """
 
     INPUTS = ("estimates",)
-    OUTPUTS = {signals.Decisions | signals.SoftSamples: "decisions", Report: "control"}
+    OUTPUTS = {
+        signals.Decisions | signals.SoftSamples: "decisions",
+        Report | signals.Heard: "control",
+    }
 
     def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
         """`decide(samples, guard)` is a quantizer of your own. The samples have unit variance."""

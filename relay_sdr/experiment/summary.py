@@ -14,7 +14,6 @@ from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.stage import rounds_in_flight
 from relay_sdr.roles import ENDS, End, other_end
 from relay_sdr.settings import Settings
 from relay_sdr.theory.table import practical_model
@@ -30,8 +29,7 @@ def summarise(
 ) -> dict[str, Any]:
     layout, figures = FrameLayout.of(settings), tally.figures()
     keys, adjustments = count_shared_keys(folder), read_adjustments(folder)
-    without_probes = min(tally.starts * rounds_in_flight(settings), tally.rounds)
-    frames = tally.rounds + without_probes + figures["resends"]
+    air_seconds = tally.air_seconds(layout.frame_seconds)
     return {
         "format": FORMAT_VERSION,
         "version": __version__,
@@ -47,8 +45,12 @@ def summarise(
         "not_secret": list(settings.reasons_not_secret()),
         "eve": eve_figures(settings, tally, adjustments),
         "no_key_reason": None if keys else why_no_key(settings, tally),
-        "air_seconds": frames * layout.frame_seconds,
-        "overhead_seconds": frames * layout.frame_seconds * layout.overhead_share,
+        "first_key_seconds": tally.first_key_seconds,
+        "secret_bits_per_second": ratio(keys * KEY_BITS, air_seconds),
+        "ceiling_bits_per_second": tally.links.lowest_mean("ceiling"),
+        "doppler_hz": tally.links.lowest_mean("doppler_hz"),
+        "air_seconds": air_seconds,
+        "overhead_seconds": air_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
         "theory": {} if adjustments else expected_figures(settings, tally),
     }

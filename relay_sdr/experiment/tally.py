@@ -10,9 +10,19 @@ import numpy as np
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.eve import EveScore, Guessed
+from relay_sdr.experiment.link_log import LinkLog
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.source.health import Ailment
-from relay_sdr.protocol.reports import Counted, LinkPoolReport, PoolReport, RoundReport, Unhealthy
+from relay_sdr.protocol.reports import (
+    Counted,
+    FirstKey,
+    LinkPoolReport,
+    LinkReport,
+    PoolReport,
+    RoundReport,
+    Unhealthy,
+    Unprobed,
+)
 from relay_sdr.protocol.signals import PairwiseKey
 from relay_sdr.roles import ENDS, End
 
@@ -35,6 +45,8 @@ class _Totals(msgspec.Struct):
     ledger: dict[str, int]
     compared_bits: dict[End, int]
     wrong_bits: dict[End, int]
+    air_seconds: float = 0.0
+    first_key_seconds: float | None = None
     eve: EveScore | None = None
     link_ledgers: dict[End, dict[str, int]] = {}
 
@@ -44,8 +56,12 @@ class Tally:
 
     def __init__(self, pools_from: str = "a") -> None:
         self._pools_from = pools_from
-        self.earlier_seconds = 0.0
-        self.rounds = self.starts = self.keys = 0
+        self.earlier_seconds = self._earlier_air_seconds = 0.0
+        self.rounds = self.keys = self._earlier_rounds = self._unprobed_frames = 0
+        self._first_key: FirstKey | None = None
+        self._earlier_first_key: float | None = None
+        self._had_keys = False
+        self.links = LinkLog()
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -68,6 +84,12 @@ class Tally:
             case LinkPoolReport():
                 sums = self._link_ledgers.setdefault(item.link, Counter())
                 sums.update(msgspec.structs.asdict(item.ledger), pools=1, key_bits=item.key_bits)
+            case LinkReport():
+                self.links.add(source, item)
+            case Unprobed():
+                self._unprobed_frames += 1
+            case FirstKey():
+                self._first_key = self._first_key or item
             case Unhealthy():
                 self.ailments[item.link, item.ailment] += 1
                 self.faults[f"{source}: rounds with link {item.link.upper()} {item.ailment}"] += 1
@@ -89,6 +111,8 @@ class Tally:
         except msgspec.ValidationError as error:
             raise InputError(f"summary.json is damaged: {error}. Remove it.") from None
         self.keys, self.earlier_seconds = earlier.keys, earlier.wall_seconds
+        self._earlier_air_seconds, self._earlier_rounds = earlier.air_seconds, self.rounds
+        self._earlier_first_key, self._had_keys = earlier.first_key_seconds, earlier.keys > 0
         self.eve = earlier.eve or self.eve
         self.faults.update(earlier.faults)
         self._ledger.update(earlier.ledger)
@@ -98,6 +122,18 @@ class Tally:
         for link, compared in earlier.compared_bits.items():
             self.sums[f"compared_{link}"] = compared
             self.sums[f"wrong_{link}"] = earlier.wrong_bits.get(link, 0)
+
+    def air_seconds(self, frame_seconds: float) -> float:
+        """Of all frames that the relay ordered, with probes or without."""
+        frames = self.rounds - self._earlier_rounds + self._unprobed_frames
+        return self._earlier_air_seconds + frames * frame_seconds
+
+    @property
+    def first_key_seconds(self) -> float | None:
+        """None also if the first key came in an earlier part of the run that did not note it."""
+        if self._had_keys or self._first_key is None:
+            return self._earlier_first_key
+        return self._earlier_air_seconds + self._first_key.seconds
 
     def figures(self) -> dict[str, Any]:
         sums = self.sums
@@ -131,8 +167,6 @@ class Tally:
 
     def _add_round(self, report: RoundReport) -> None:
         self.rounds += 1
-        # The frames start from 0 again when a run is resumed.
-        self.starts += self.last_round is None or report.frame <= self.last_round.frame
         self.last_round = report
         self._beta_sum += report.beta
         self.sums.update(n_ar=report.n_ar, n_br=report.n_br, n_xor=report.n_xor)

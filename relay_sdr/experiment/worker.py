@@ -110,7 +110,7 @@ def _run_node(role: Role, job: Assignment, launcher: _Launcher) -> None:
             flowgraph.tap("machine", "frames", launcher.send)
             if job.settings.protocol.quantizer == "multi-level":
                 flowgraph.tap("quantizer", "decisions", launcher.send)
-            for stage in ("consensus", "machine"):
+            for stage in ("calibrator", "consensus", "machine"):
                 flowgraph.tap(stage, "control", pass_on_messages)
 
     def pass_on_messages(item: object) -> None:

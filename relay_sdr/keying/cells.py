@@ -14,9 +14,10 @@ import numpy as np
 from scipy import special
 
 from relay_sdr.arrays import Bits, Ints, Reals
+from relay_sdr.theory.multi_level import MOST_SAMPLE_BITS
 
 GRADES_PER_BIT = 32
-TOP_GRADE = 147
+TOP_GRADE = round(GRADES_PER_BIT * MOST_SAMPLE_BITS)
 # The finest levels are mostly noise and get disclosed. They cost nothing, and sharpen the rest.
 _SPARE_LEVELS = 3.4
 # The weight of an exponential tail. It keeps the nearer cell the likelier if the noise is worse

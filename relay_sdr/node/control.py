@@ -14,9 +14,9 @@ from relay_sdr.blocks.base import Block, StageBlock, supervised
 from relay_sdr.errors import InputError, PeerError
 from relay_sdr.node.credentials import Credentials, load_credentials
 from relay_sdr.node.transport import MAX_QUEUED_MESSAGES, Transport
-from relay_sdr.protocol.messages import Aside, ConsensusMessage, Envelope, Pilots
+from relay_sdr.protocol.messages import Aside, CalibrationMessage, ConsensusMessage, Envelope
 from relay_sdr.protocol.reports import Counted, Finished, Report
-from relay_sdr.protocol.signals import Adjustment, StopRequest, Tick
+from relay_sdr.protocol.signals import Adjustment, Heard, StopRequest, Tick
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
@@ -32,8 +32,8 @@ class ControlPlane(Block):
     INPUTS = ("control",)
     OUTPUTS = {
         ConsensusMessage: "consensus",
-        Pilots: "calibration",
-        Envelope | StopRequest | Adjustment: "protocol",
+        CalibrationMessage: "calibration",
+        Envelope | StopRequest | Adjustment | Heard: "protocol",
         Tick: "clock",
     }
 
@@ -97,6 +97,9 @@ class ControlPlane(Block):
         return self.receive  # It only queues, so any thread may call it.
 
     def receive(self, item: object) -> None:
+        if isinstance(item, Heard):  # For this node's own state machine.
+            self.publish([item])
+            return
         # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
         assert isinstance(item, Envelope | Report)
         # Blocks stop in any order, and a closed descriptor's number may be another file's by now.
@@ -106,7 +109,9 @@ class ControlPlane(Block):
                 os.eventfd_write(self._doorbell, 1)
 
     def port_for(self, item: object) -> str:
-        if isinstance(item, Envelope) and isinstance(item.body, ConsensusMessage | Pilots):
+        if isinstance(item, Envelope) and isinstance(
+            item.body, ConsensusMessage | CalibrationMessage
+        ):
             item = item.body
         return super().port_for(item)
 

@@ -102,8 +102,16 @@ class FrameLayout:
         return self.calibration_blocks + self.blocks
 
     @property
+    def frame_blocks(self) -> int:
+        return self.probe_blocks + 1 + self._beacon_blocks
+
+    @property
     def frame_samples(self) -> int:
-        return (self.probe_blocks + 1 + self._beacon_blocks) * self.block_samples
+        return self.frame_blocks * self.block_samples
+
+    @property
+    def block_seconds(self) -> float:
+        return self.block_samples / self.sample_rate
 
     @property
     def frame_seconds(self) -> float:

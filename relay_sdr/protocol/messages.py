@@ -7,6 +7,8 @@ from msgspec import Meta
 
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.entropy.ledger import Ledger
+from relay_sdr.keying.slow.pieces import Recipe
+from relay_sdr.keying.source.health import Ailment
 from relay_sdr.roles import End, Role
 
 MAX_MESSAGE_BYTES = 4 << 20
@@ -14,6 +16,7 @@ MAX_MESSAGE_BYTES = 4 << 20
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 PoolId = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Beta = Annotated[float, Meta(gt=0, lt=1)]
+Angle = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Text = Annotated[str, Meta(max_length=400)]
 Spans = list[tuple[Count, Count, Count]]
 
@@ -79,9 +82,12 @@ class Plan(Body, frozen=True):
     frame: Count
     beta: Beta | None
     broadcast: Header | None
-    decorrelate: bool = False
     again: bool = False
     """Whether the broadcast repeats one that was lost."""
+    gather: bool = False
+    """Whether the probes go into a stretch."""
+    closes: bool = False
+    """Whether they are that stretch's last."""
 
 
 class Pilots(Body, frozen=True):
@@ -91,6 +97,46 @@ class Pilots(Body, frozen=True):
     gains: bytes
     """Little-endian complex64."""
     noise: float
+    jumped: bool = False
+    """Whether this node's receiver has overflowed since its last pilots."""
+
+
+class Turn(Body, frozen=True):
+    """The answer to pilots: the angle by which the end node turns that round's estimates."""
+
+    frame: Count
+    phase: Angle
+    """In radians, at the pilots."""
+    rate: Angle
+    """In radians a second."""
+    ailment: Ailment | None = None
+
+
+class Losses(Body, frozen=True):
+    """What an end node lacks of the stretch that `frame` closed. Masks have a bit a block."""
+
+    frame: Count
+    lost: bytes
+    silent: bytes
+    """The blocks in which the relay's probe seems not to have been sent."""
+    jumps: Annotated[list[Count], Meta(max_length=1024)]
+    snr_db: Annotated[int, Meta(ge=0, le=200)]
+
+
+class Recipes(Body, frozen=True):
+    """The answer to losses: the blocks that both ends leave out, and a recipe for each piece."""
+
+    frame: Count
+    lost: bytes
+    pieces: Annotated[list[Recipe], Meta(max_length=1024)]
+
+
+class Anchors(Body, frozen=True):
+    """The answer to recipes: the few terms of each piece that the end node discloses."""
+
+    frame: Count
+    terms: bytes
+    """Little-endian complex64."""
 
 
 class Kept(Body, frozen=True):
@@ -210,9 +256,10 @@ PoolMessage: TypeAlias = (
 )
 """Between A and B. The relay passes these on unchanged."""
 
+CalibrationMessage: TypeAlias = Pilots | Turn | Losses | Recipes | Anchors
 ConsensusMessage: TypeAlias = Kept | Agreed | Step
 _SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
-_RoundMessage: TypeAlias = Plan | Pilots | ConsensusMessage | Receipt | Outcome
+_RoundMessage: TypeAlias = Plan | CalibrationMessage | ConsensusMessage | Receipt | Outcome
 Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage | Aside
 
 

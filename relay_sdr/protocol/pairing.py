@@ -4,7 +4,7 @@ from typing import Generic, TypeAlias, TypeVar
 
 from relay_sdr.errors import PeerError
 
-MAX_WAITING_FRAMES = 128
+MAX_WAITING_FRAMES = 512
 
 When: TypeAlias = tuple[int, int]
 """Session and frame."""

@@ -68,6 +68,11 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     los: float | None = None
     correlation: float | None = None
     """Of the fading, from one block to the next."""
+    doppler_hz: float | None = None
+    ceiling: float | None = None
+    """The most secret bits a second that the measured channel holds."""
+    missing: float | None = None
+    """The share of the peer's probes that seem not to have been sent."""
     reciprocity: float | None = None
     """At the relay. 1 if both ends keep the same samples as often as they should; 0 by chance."""
 
@@ -96,6 +101,17 @@ class Counted(_Report, frozen=True):
     count: int = 1
 
 
+class Unprobed(_Report, frozen=True):
+    """From the relay: it ordered a frame without probes, which takes air time but is no round."""
+
+
+class FirstKey(_Report, frozen=True):
+    """From the relay: A and B have confirmed their first key since it started."""
+
+    seconds: float
+    """Of air, from its first frame to the end of the broadcast that completed that key's pool."""
+
+
 class Notice(_Report, frozen=True):
     text: str
 
@@ -113,6 +129,8 @@ Report: TypeAlias = (
     | Disclosed
     | Unhealthy
     | Counted
+    | Unprobed
+    | FirstKey
     | Notice
     | Finished
 )

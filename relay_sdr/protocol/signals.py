@@ -30,10 +30,12 @@ class FrameOrder(FrameSignal):
     expected_bits: int = 0
     """Length of a broadcast for this node."""
     receiver: End = "b"
-    decorrelate: bool = False
-    """Whether this round's estimates are transformed before they are quantized."""
+    gather: bool = False
+    """Whether this round's probes go into a stretch, and are not keyed one by one."""
+    closes: bool = False
+    """Whether they are that stretch's last."""
     last: bool = False
-    """At the relay: whether these are the session's last probes."""
+    """At the relay in multi-level mode: whether they are the last of the links' pools."""
     silent: bool = False
     """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
     start: int = 0
@@ -53,7 +55,33 @@ class Estimates(FrameSignal):
     clipped: float = 0.0
     """The share of the probes that reached full scale."""
     start: int = 0
-    decorrelate: bool = False
+    gather: bool = False
+    closes: bool = False
+    last: bool = False
+    overflow: int = -1
+    """The first block of the frame in which the receiver lost samples, or -1."""
+    ailment: str = ""
+    """Why calibration gave this round up."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms(FrameSignal):
+    """One round's part of a stretch's terms. They come for all its rounds once it has closed."""
+
+    samples: Reals = field(repr=False)
+    """Independent and of unit variance. NaN marks one that is not to be used."""
+    correlation: Reals = field(repr=False)
+    """Of each with the same sample at the link's other end."""
+    predictable: Reals = field(repr=False)
+    """At the relay: the share of each one's variance that is not secret."""
+    link: End
+    los: float
+    snr_db: float
+    doppler_hz: float
+    ceiling: float
+    """In bits a second. These four describe the whole stretch."""
+    ailment: str = ""
+    closes: bool = False
     last: bool = False
 
 
@@ -65,9 +93,15 @@ class LinkSignal(FrameSignal):
     probes: float = 0.0
     """How many independent probes `los` and `snr_db` rest on."""
     correlated: bool = False
-    """Whether the link's blocks depend on each other enough to need decorrelating."""
+    """Whether the link's blocks depend on each other enough to be gathered into stretches."""
+    doppler_hz: float = 0.0
     doubted: bool = False
     """Whether a health test failed that may have been slow to notice."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heard(LinkSignal):
+    """At the relay: a round's probes are in, and its key will follow with its stretch or pool."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +128,7 @@ class SoftSamples(LinkSignal):
     """The share of each one's variance that the assumed eavesdropper could predict."""
     last: bool = False
     """At the relay: whether this round closes its pool, full or not."""
+    gathered: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,7 +32,11 @@ _SHARED_SETTINGS = (
 _SHARED_WHEN_EMULATED = ("channel.los", "channel.emulation_seed")
 _MAX_SESSION_STEP = 1 << 28
 _PROMPT_POOL_SHARE = 1 / 8
-_DISTILLING_FRAMES = 3  # The air stays busy for this long while a link's pool is reconciled.
+
+DISTILLING_FRAMES = 3
+"""The air stays busy for this long while the keys of a stretch or a link's pool are agreed."""
+MOST_POOLED_ROUNDS = 250
+"""In one stretch, and in one pool of a link."""
 
 
 class Stage:
@@ -95,12 +99,6 @@ def first_pooled_rounds(settings: Settings, session: int) -> int:
     """The same for a session's first pool. After a break it is short, so that keys come soon."""
     pooled = pooled_rounds(settings)
     return pooled if session == 1 else math.ceil(pooled * _PROMPT_POOL_SHARE)
-
-
-def rounds_in_flight(settings: Settings) -> int:
-    """Frames from a round's probes to its broadcast, once the pools have their full size."""
-    pooled = pooled_rounds(settings)
-    return settings.protocol.rounds_ahead + (pooled + _DISTILLING_FRAMES if pooled else 0)
 
 
 def seconds_in_flight(settings: Settings) -> float:

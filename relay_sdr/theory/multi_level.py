@@ -12,6 +12,9 @@ MOST_POOL_ROUNDS = 96
 MOST_BITS_PER_BLOCK = 7
 """Of a broadcast. Above this its code falls far from the bound."""
 
+MOST_SAMPLE_BITS = 147 / 32
+"""The most that the quantizer takes two ends to share in one real sample."""
+
 MEASURED_LOSS = ((0.15, 0.25, 0.4, 0.8, 1.5, 3.1), (0.09, 0.12, 0.15, 0.18, 0.2, 0.22))
 """Bits that two ends share in a sample, and how many of them reconciliation and the ledger take.
 
@@ -26,6 +29,12 @@ def pool_rounds(samples_per_round: int) -> int:
     return min(POOL_SAMPLES // samples_per_round, MOST_POOL_ROUNDS)
 
 
+def kept_bits(correlation: Reals) -> Reals:
+    """What one real sample adds to a pool's key, at this correlation between the two ends."""
+    shared = -np.log2(np.maximum(1 - np.square(correlation), 1e-30)) / 2
+    return np.minimum(shared, MOST_SAMPLE_BITS) - np.interp(shared, *MEASURED_LOSS)
+
+
 @dataclass(frozen=True)
 class MultiLevel:
     """A pool's key is spread evenly over its rounds, so their lengths hardly vary."""
@@ -35,9 +44,6 @@ class MultiLevel:
 
     def __call__(self, correlation: Reals) -> Lengths:
         samples = self.samples_per_block * self.blocks
-        shared = -np.log2(np.maximum(1 - np.square(correlation), 1e-30)) / 2
-        bits = samples * (shared - np.interp(shared, *MEASURED_LOSS))
-        bits = np.minimum(
-            bits - POOL_CHARGES / pool_rounds(samples), MOST_BITS_PER_BLOCK * self.blocks
-        )
+        bits = samples * kept_bits(correlation) - POOL_CHARGES / pool_rounds(samples)
+        bits = np.minimum(bits, MOST_BITS_PER_BLOCK * self.blocks)
         return Lengths(np.maximum(bits, 1), np.zeros_like(bits), np.clip(bits, 0, 1))

@@ -11,6 +11,7 @@ from relay_sdr.theory.lookup import BetaTable, Choice
 from relay_sdr.theory.multi_level import MultiLevel
 from relay_sdr.theory.practical import Optimum, Practical, TwoLevel
 from relay_sdr.theory.quantizer import magnitude_correlation, probe_correlation
+from relay_sdr.theory.slow import gathered_model
 from relay_sdr.theory.table_file import read_table
 
 __all__ = [
@@ -62,7 +63,19 @@ def practical_table(
     snr_db: Iterable[float],
     magnitudes: bool = False,
 ) -> BetaTable:
-    model = practical_model(protocol, magnitudes)
+    return _table_of(practical_model(protocol, magnitudes), protocol, los, snr_db)
+
+
+@lru_cache(maxsize=32)
+def gathered_table(protocol: ProtocolSettings, magnitudes: bool, band_share: float) -> BetaTable:
+    """For slow fading that fills `band_share` of the band which the probes could follow."""
+    model = gathered_model(practical_model(protocol, magnitudes), band_share)
+    return _table_of(model, protocol, NODE_LOS, NODE_SNR_DB)
+
+
+def _table_of(
+    model: Practical, protocol: ProtocolSettings, los: Iterable[float], snr_db: Iterable[float]
+) -> BetaTable:
     if protocol.objective == "throughput":
         return BetaTable(los, snr_db, model.throughput_beta)
     cell = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=MARGIN_DB)

@@ -12,6 +12,7 @@ from relay_sdr.experiment.eve.links import LinkGuesser
 from relay_sdr.experiment.eve.pools import Guessed, PoolGuesser
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.protocol import messages
+from relay_sdr.protocol.link.multi_level import key_pieces
 from relay_sdr.protocol.signals import FrameOrder, PairwiseKey, SoftSamples
 from relay_sdr.radio.simulated.eavesdropper import Overheard
 from relay_sdr.roles import ENDS, End
@@ -27,7 +28,7 @@ class Eavesdropper:
         self._links = {link: LinkGuesser(settings) for link in ENDS}
         self._pools = PoolGuesser()
         self._is_pooled = settings.protocol.quantizer == "multi-level"
-        self._level_bits = settings.security.level_bits
+        self._level_bits, self._blocks = settings.security.level_bits, settings.protocol.blocks
         self._link_pools: dict[str, OverheardPool] = {}
         self._waiting: deque[messages.Message] = deque()
         self._frames: dict[int, dict[str, Any]] = {}
@@ -42,6 +43,10 @@ class Eavesdropper:
                 self._note(item.frame, "order", item)
             case messages.Envelope(body=messages.Agreed() as agreed):
                 self._note(agreed.frame, f"mask {item.recipient}", agreed.mask)
+            case messages.Envelope(body=messages.Recipes() as recipes):
+                self._note(recipes.frame, f"recipes {item.recipient}", recipes)
+            case messages.Envelope(body=messages.Turn()):
+                pass
             case SoftSamples():
                 self._note(item.frame, f"samples {item.link}", item.samples)
             case messages.Envelope(body=messages.Step(body=messages.Grades() as offer)):
@@ -76,7 +81,8 @@ class Eavesdropper:
         needed = [f"{what} {link}" for what in ("heard", choice, "truth") for link in ENDS]
         if "order" not in order or not all(name in probed for name in ("order", *needed)):
             return False
-        if self._is_pooled and not all(self._attack_pool(link, probed) for link in ENDS):
+        prepare = self._attack_pool if self._is_pooled else self._find_clues
+        if not all(prepare(link, probed) for link in ENDS):
             return False
         keys = {link: self._guess(link, probed) for link in ENDS}
         self._pools.broadcast(
@@ -95,21 +101,52 @@ class Eavesdropper:
         needed = {"order", f"heard {link}", f"samples {link}"}
         if not (pool.is_closed and all(needed <= round_.keys() for round_ in rounds)):
             return False
-        clues, truth = [], [round_[f"samples {link}"] for round_ in rounds]
-        for round_, samples in zip(rounds, truth, strict=True):
-            order = round_["order"]
-            heard = guesser.clues(round_[f"heard {link}"], order.beta, order.decorrelate)
-            clues.append(guesser.aligned(heard, samples))
+        if not all(self._find_clues(link, round_) for round_ in rounds):
+            return False
+        truth = [round_[f"samples {link}"] for round_ in rounds]
+        clues = list(map(guesser.aligned, (round_[f"clues {link}"] for round_ in rounds), truth))
         odds = pool.key_odds(np.concatenate(clues), np.concatenate(truth), self._level_bits)
-        for round_, piece in zip(rounds, np.array_split(odds, len(rounds)), strict=True):
+        pieces = key_pieces(odds, len(rounds), self._blocks * rounds[-1]["order"].gather)
+        for round_, piece in zip(rounds, pieces, strict=True):
             round_[f"odds {link}"] = piece
         return True
 
+    def _find_clues(self, link: End, probed: dict[str, Any]) -> bool:
+        """Notes her clues for this round, and the rest of its stretch. False if it is too early."""
+        name, guesser, order = f"clues {link}", self._links[link], probed["order"]
+        if name in probed:
+            return True
+        if not order.gather:
+            probed[name] = guesser.clues(probed[f"heard {link}"], order.beta)
+            return True
+        rounds = self._stretch_of(order.frame)
+        if not (rounds and f"recipes {link}" in rounds[-1]):
+            return False
+        if not all(f"heard {link}" in round_ for round_ in rounds):
+            return False
+        heard = [(round_[f"heard {link}"], round_["order"].beta) for round_ in rounds]
+        clues = guesser.stretch_clues(heard, rounds[-1][f"recipes {link}"])
+        for round_, piece in zip(rounds, clues, strict=True):
+            round_[name] = piece
+        return True
+
+    def _stretch_of(self, frame: int) -> list[dict[str, Any]]:
+        """The rounds of the stretch that holds this frame. Empty while it is open."""
+        rounds = []
+        for number in sorted(self._frames):
+            if (order := self._frames[number].get("order")) and order.gather:
+                rounds.append(self._frames[number])
+                if order.closes and number >= frame:
+                    return rounds
+                if order.closes:
+                    rounds = []
+        return []
+
     def _guess(self, link: End, probed: dict[str, Any]) -> Reals:
-        guesser, order, signs = self._links[link], probed["order"], probed[f"truth {link}"]
+        guesser, signs = self._links[link], probed[f"truth {link}"]
         if self._is_pooled:
             return np.column_stack([probed[f"odds {link}"][: len(signs)], signs])
-        clues = guesser.clues(probed[f"heard {link}"], order.beta, order.decorrelate)
+        clues = probed[f"clues {link}"]
         mask = np.frombuffer(probed[f"mask {link}"], np.uint8)
         kept = np.unpackbits(mask, count=len(clues)).astype(bool)
         odds = guesser.odds(clues, kept)

@@ -1,5 +1,6 @@
 """From a round's channel estimates to independent samples of unit variance, with their account."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from relay_sdr.arrays import Complexes, Reals, Samples
 from relay_sdr.keying.entropy.exposure import combined_knowledge
 from relay_sdr.keying.source import health
-from relay_sdr.keying.source.fading_model import FadingModel, cosine_terms, reals
+from relay_sdr.keying.source.fading_model import FadingModel, reals
 from relay_sdr.keying.source.history import History
 from relay_sdr.keying.source.periodicity import PatternWatch
 from relay_sdr.keying.source.tracking import LinkStatistics, LinkTracker, MagnitudeTracker
@@ -15,44 +16,37 @@ from relay_sdr.keying.source.tracking import LinkStatistics, LinkTracker, Magnit
 _FEWEST_ESTIMATES = 8
 # β, the LOS share and the SNR are public, and they follow each round's first two moments.
 _PUBLIC_MOMENTS = 2
+_FEWEST_PROBES_TO_BE_STILL = 1000  # Over fewer, slow fading can pause by chance.
 
 
 class Features(NamedTuple):
     """`correlation` and `predictable` hold one value for each sample, or one for all."""
 
     samples: Reals
-    """Two for each block, or one where magnitudes are used. NaN marks one that must not be used."""
+    """Real values of unit variance. NaN marks one that must not be used."""
     correlation: Reals
     """With the same sample at the link's other end."""
     predictable: Reals
-    """An upper bound on the share of its variance that other samples explain."""
+    """An upper bound on the share of its variance that other samples and public figures explain."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Features"]) -> "Features":
+        """Each part must hold a value for each sample in all three fields."""
+        return cls(*(np.concatenate([np.zeros(0), *(part[i] for part in parts)]) for i in range(3)))
 
     def known_to(self, eve_correlation: float) -> Reals:
         """The share of each sample's variance that an eavesdropper without noise could predict."""
-        overheard = eve_correlation**2 * self.correlation
-        return combined_knowledge(self.predictable, overheard, _PUBLIC_MOMENTS / len(self.samples))
+        return combined_knowledge(self.predictable, eve_correlation**2 * self.correlation)
 
 
 def unusable(count: int) -> Features:
     return Features(np.full(count, np.nan), np.array(0.0), np.array(1.0))
 
 
-def decorrelated(
-    samples: Samples, model: FadingModel, fading: Reals, noise: float | Reals
-) -> Features:
-    """The round's DCT terms. A lost block would spread into all of them."""
-    if not np.isfinite(samples).all():
-        return unusable(len(reals(samples)))
-    fading, parts = np.maximum(fading, 0), len(reals(samples)) // len(samples)
-    terms = cosine_terms(samples) / np.sqrt((fading + noise) / parts)
-    correlation, predictable = fading / (fading + noise), model.terms_predictable(samples)
-    return Features(reals(terms), correlation.repeat(parts), predictable.repeat(parts))
-
-
 def ranked(samples: Reals, model: FadingModel, noise: float) -> Features:
     """Magnitudes are skewed, so equal thresholds on their ranks give unbiased bits."""
     scores, score_noise = model.normal_scores(samples, noise)
-    return Features(scores, np.array(max(1 - score_noise, 0.0)), np.array(model.predictable))
+    return Features(scores, np.array(max(1 - score_noise, 0.0)), _predictable(model, scores))
 
 
 def centred(
@@ -60,53 +54,85 @@ def centred(
 ) -> Features:
     """I and Q about the line of sight, as in the paper."""
     scaled = reals(samples - centre) / np.sqrt((fading + noise) / 2)
-    return Features(scaled, np.array(fading / (fading + noise)), np.array(model.predictable))
+    return Features(scaled, np.array(fading / (fading + noise)), _predictable(model, scaled))
+
+
+def _predictable(model: FadingModel, samples: Reals) -> Reals:
+    return combined_knowledge(model.predictable, _PUBLIC_MOMENTS / len(samples))
 
 
 class LinkObserver:
-    """Follows one link at one node, from that node's estimates alone."""
+    """Follows one link at one node, from that node's estimates alone.
 
-    def __init__(self, blocks: int, magnitudes: bool = False, calibrated: bool = False) -> None:
-        self._magnitudes = magnitudes
-        self._history, self._patterns = History(blocks, calibrated), PatternWatch(blocks)
-        self._tracker, self._magnitude_tracker = LinkTracker(), MagnitudeTracker()
+    Each round's estimates have the noise variance `noise`, or are NaN. `clipped` is the share of
+    its probes that reached full scale.
+    """
+
+    def __init__(self, blocks: int, magnitudes: bool = False) -> None:
+        self._blocks, self._magnitudes = blocks, magnitudes
+        self._patterns = PatternWatch(blocks)
         self._last_round: Samples | None = None
-        self._static = False
-        self.model: FadingModel | None = None
         self.statistics: LinkStatistics | None = None
         self.ailment: health.Ailment | None = None
         """Why the last round was of no use."""
+        self.correlated = False
+        """Whether the last round's fading asks to be gathered into stretches."""
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets the link's past, since the radios' phases may be new."""
+        self._history = History(self._blocks)
+        self._tracker, self._magnitude_tracker = LinkTracker(), MagnitudeTracker()
+        self._patterns.forget()
+        self._static = False
+        self.model: FadingModel | None = None
+
+    def follow(self, estimates: Complexes, noise: float, clipped: float = 0.0) -> None:
+        """Checks a round that goes into a stretch. What is public of the link stays as it was."""
+        self._learn(self._samples_of(estimates), noise, clipped)
 
     def observe(
-        self,
-        estimates: Complexes,
-        noise: float,
-        beta: float,
-        *,
-        decorrelate: bool = False,
-        clipped: float = 0.0,
+        self, estimates: Complexes, noise: float, beta: float, *, clipped: float = 0.0
     ) -> Features:
-        """Each estimate has the noise variance `noise`, or is NaN. Both ends must `decorrelate`."""
-        samples: Samples = estimates.astype(np.complex128)
-        samples[~np.isfinite(samples)] = complex(np.nan, np.nan)
-        if self._magnitudes:
-            samples = np.abs(samples)
+        """A round's features: two samples for each block, or one where magnitudes are used."""
+        samples = self._samples_of(estimates)
+        if (model := self._learn(samples, noise, clipped)) is None:
+            return unusable(len(reals(samples)))
         received = samples[np.isfinite(samples)]
-        self.ailment = None
-        if len(received) < _FEWEST_ESTIMATES or np.isnan(noise):
-            return unusable(len(reals(samples)))
-        self.ailment = self._receiver_ailment(received, noise, clipped)
-        if self.ailment:
-            return unusable(len(reals(samples)))
-        model, link = self._learn(received, noise, beta)
-        if self.ailment:
+        self.statistics = link = self._track(received, model, noise, beta)
+        self._patterns.add(received, model.predictor)
+        # A few cycles of slow fading look like a pattern. Its stretches will tell.
+        if self._patterns.periodic and not model.is_slow:
+            self.ailment = "periodic"
+        if self.ailment or self._static or model.is_slow:
             return unusable(len(reals(samples)))
         noise = 3 * link.unit_noise / beta / (2 if self._magnitudes else 1)
-        if decorrelate:
-            return decorrelated(samples, model, model.term_variances - model.noise, noise)
         if self._magnitudes:
             return ranked(samples.real, model, noise)
         return centred(samples, model, link.centre, link.scatter, noise)
+
+    def _samples_of(self, estimates: Complexes) -> Samples:
+        samples = estimates.astype(np.complex128)
+        samples[~np.isfinite(samples)] = complex(np.nan, np.nan)
+        return np.abs(samples) if self._magnitudes else samples
+
+    def _learn(self, samples: Samples, noise: float, clipped: float) -> FadingModel | None:
+        """The model with this round in it, or None if the receiver gave nothing sound."""
+        received = samples[np.isfinite(samples)]
+        self.ailment, self.correlated = None, False
+        if len(received) < _FEWEST_ESTIMATES or np.isnan(noise):
+            return None
+        self.ailment = self._receiver_ailment(received, noise, clipped)
+        if self.ailment:
+            return None
+        # Only the half of the noise that lies along the gain moves its magnitude.
+        model = self._history.add(received, noise / 2 if self._magnitudes else noise)
+        if model is not self.model:
+            self.model, self._static = model, health.is_static(model)
+        is_sure = len(model.history) >= _FEWEST_PROBES_TO_BE_STILL or not model.is_correlated
+        self.ailment = "static" if self._static and is_sure else None
+        self.correlated = model.is_correlated and not self.ailment
+        return model
 
     def _receiver_ailment(
         self, received: Samples, noise: float, clipped: float
@@ -116,21 +142,12 @@ class LinkObserver:
             return "clipped"
         return "stuck" if not 0 < noise < np.inf or health.is_stuck(received, last_round) else None
 
-    def _learn(
-        self, received: Samples, noise: float, beta: float
-    ) -> tuple[FadingModel, LinkStatistics]:
-        # Only the half of the noise that lies along the gain moves its magnitude.
-        model = self._history.add(received, noise / 2 if self._magnitudes else noise)
-        if model is not self.model:
-            self.model, self._static = model, health.is_static(model)
-        self._patterns.add(received, model.predictor)
-        self.ailment = "periodic" if self._patterns.periodic else "static" if self._static else None
-        if self._magnitudes:
-            if self._history.restarted:
-                self._magnitude_tracker = MagnitudeTracker()
-            link = self._magnitude_tracker.update(received.real, noise, beta, model.slowness)
-        else:
+    def _track(
+        self, received: Samples, model: FadingModel, noise: float, beta: float
+    ) -> LinkStatistics:
+        if not self._magnitudes:
             self._tracker.slowness = model.slowness
-            link = self._tracker.update(received, noise, beta)
-        self.statistics = link
-        return model, link
+            return self._tracker.update(received, noise, beta)
+        if self._history.restarted:
+            self._magnitude_tracker = MagnitudeTracker()
+        return self._magnitude_tracker.update(received.real, noise, beta, model.slowness)

@@ -6,15 +6,25 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from relay_sdr.arrays import Mask, Samples
-from relay_sdr.keying.source.fading_model import FadingModel
+from relay_sdr.keying.source.fading_model import FadingModel, power
 
-Ailment: TypeAlias = Literal["static", "stuck", "clipped", "periodic", "not reciprocal"]
+Ailment: TypeAlias = Literal[
+    "static", "stuck", "clipped", "periodic", "predictable", "unsteady", "not reciprocal"
+]
 
 EXPLANATIONS: dict[Ailment, str] = {
     "static": "the channel hardly fades, so it has no randomness to make a key from",
     "stuck": "the receiver is stuck: it repeats its readings or has no noise",
     "clipped": "the receiver clips, so lower its gain",
     "periodic": "the channel repeats a pattern that others could predict, as a fan would cause",
+    "predictable": (
+        "the channel moves, but its past foretells its future, as when a fan turns or only a few "
+        "things scatter"
+    ),
+    "unsteady": (
+        "the phase between its radios will not hold still, so one is off the shared reference. "
+        'Check the 10 MHz cables, or give sync.mode = "free"'
+    ),
     "not reciprocal": "the two ends do not see the same channel",
 }
 
@@ -23,6 +33,7 @@ MOST_CLIPPED = 0.1
 
 _LEAST_FADING = 0.25  # of the noise, in variance
 _CLEAR_SIGNAL = 3.0  # times the noise, in power
+_PLAIN_SIGNAL = 10.0
 _EVIDENCE_ERRORS = 10.0
 
 
@@ -41,6 +52,21 @@ def is_static(model: FadingModel) -> bool:
         levels, noise = np.abs(model.history), model.noise / 2
     clear = levels.mean() ** 2 > _CLEAR_SIGNAL * 2 * noise
     return bool(clear and levels.var() <= (1 + _LEAST_FADING) * noise)
+
+
+def missing_share(model: FadingModel) -> float:
+    """The share of the probes that hold only noise, beyond those that deep fades explain.
+
+    Near zero, fading's power is spread evenly. Probes that were never sent pile up there.
+    """
+    noise = model.noise if np.iscomplexobj(model.history) else 2 * model.noise
+    powers = power(model.history) / noise
+    if not powers.mean() > _PLAIN_SIGNAL:
+        return 0.0
+    faintest, next_faintest = np.histogram(powers, [0, 2, 4])[0].tolist()
+    # Noise alone puts 86% of its powers in the first bin, and 12% in the second.
+    excess = faintest - next_faintest - 4 * math.sqrt(model.slowness * (next_faintest + 1))
+    return float(max(excess, 0) / (0.75 * len(powers)))
 
 
 class ReciprocityTest:

@@ -16,8 +16,8 @@ _RECENT_MEMORY = 7 / 8  # per round
 
 
 class History:
-    def __init__(self, blocks: int, future_is_public: bool = False) -> None:
-        self._blocks, self._future_is_public = blocks, future_is_public
+    def __init__(self, blocks: int) -> None:
+        self._blocks = blocks
         self._rounds: deque[tuple[Samples, float]] = deque(maxlen=-(-HISTORY_PROBES // blocks))
         self._model: FadingModel | None = None
         self._unfitted = 0
@@ -35,9 +35,7 @@ class History:
         due = min(len(self._model.history) / 3, _LONGEST_REFIT_PROBES) if self._model else 0
         if self._model is None or self._unfitted >= due:
             parts, noises = zip(*self._rounds, strict=True)
-            self._model = FadingModel(
-                np.concatenate(parts), float(np.mean(noises)), self._blocks, self._future_is_public
-            )
+            self._model = FadingModel(np.concatenate(parts), float(np.mean(noises)), self._blocks)
             self._unfitted = 0
         return self._model
 

@@ -30,13 +30,22 @@ class PatternWatch:
         self._rounds: deque[Samples] = deque(maxlen=-(-HISTORY_PROBES // blocks))
         self._round_powers: deque[float] = deque(maxlen=_SLOW_ROUNDS)
         self._probes_to_next_look = 0.0
+        self._probes_to_acquit = 0
         self.periodic = False
+
+    def forget(self) -> None:
+        """After a break in the series. A pattern that was found stands until as much is seen."""
+        self._probes_to_acquit = sum(map(len, self._rounds)) if self.periodic else 0
+        self._rounds.clear()
+        self._round_powers.clear()
+        self._probes_to_next_look = 0.0
 
     def add(self, samples: Samples, predictor: Predictor) -> None:
         self._rounds.append(samples)
         self._round_powers.append(float(np.vdot(samples, samples).real) / len(samples))
         self._probes_to_next_look -= len(samples)
-        if self._probes_to_next_look <= 0:
+        self._probes_to_acquit -= len(samples)
+        if self._probes_to_next_look <= 0 and self._probes_to_acquit <= 0:
             series = np.concatenate(self._rounds)
             self._probes_to_next_look = min(len(series) / 3, _LONGEST_PAUSE_PROBES)
             height = _LINGERING_HEIGHT if self.periodic else _LINE_HEIGHT

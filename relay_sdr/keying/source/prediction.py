@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
 
-from relay_sdr.arrays import Complexes, Reals, Samples
+from relay_sdr.arrays import Complexes, Samples
 
 _HIGHEST_ORDER = 48
 _FRUITLESS_ORDERS = 6  # The search ends after this many in a row that explain nothing.
@@ -62,24 +61,3 @@ class Predictor(NamedTuple):
         if len(self.taps) == 1:
             return centred
         return np.convolve(centred, self.taps, "valid")
-
-    def cosine_terms(self, length: int, future_is_public: bool) -> tuple[Reals, Reals]:
-        """Of each term of a block's DCT: its variance, and the share that is not new.
-
-        The rest is new given the lower terms and every earlier sample, and if need be every later.
-        """
-        covariance = linalg.toeplitz(self._covariances_to(length).real)
-        variances = np.maximum(np.diag(fft.dctn(covariance, norm="ortho")), _TINY)
-        rows = length + (len(self.taps) - 1 if future_is_public else 0)
-        whitening = linalg.convolution_matrix(self.taps, length)[:rows]
-        # QR from the last term down leaves each term's precision with the higher ones unknown.
-        reversed_terms = fft.dct(whitening, norm="ortho")[:, ::-1]
-        precisions = np.abs(np.diag(np.linalg.qr(reversed_terms, "r"))[::-1]) ** 2
-        return variances, np.clip(1 - self.error_variance / (variances * precisions), 0, 1)
-
-    def _covariances_to(self, length: int) -> Complexes:
-        order = len(self.taps) - 1
-        covariances = np.concatenate([self.covariances, np.zeros(length)])
-        for lag in range(order + 1, length if order else 0):
-            covariances[lag] = -self.taps[:0:-1] @ covariances[lag - order : lag]
-        return covariances[:length]

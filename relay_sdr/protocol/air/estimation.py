@@ -15,6 +15,8 @@ from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 
+_SHORTEST_GAP = 128  # samples. An overflow loses whole packets, which are longer.
+
 
 class LinkReceiver:
     def __init__(self, role: Role, link: End, settings: Settings) -> None:
@@ -62,13 +64,22 @@ class LinkReceiver:
             noise=noise,
             clipped=clipped,
             start=order.start,
-            decorrelate=order.decorrelate,
+            gather=order.gather,
+            closes=order.closes,
             last=order.last,
+            overflow=self._first_gap(frame),
         )
         self._beacons.append(self.heard_beacon)
-        if len(self._beacons) == LINK_REPORT_FRAMES:
+        # On a slow channel each level says much of the probes, so a stretch reports only one.
+        if order.closes or (len(self._beacons) >= LINK_REPORT_FRAMES and not order.gather):
             yield self._report(frame)
             self._beacons.clear()
+
+    def _first_gap(self, frame: Complexes) -> int:
+        lost = np.isnan(frame.real[::_SHORTEST_GAP])
+        return (
+            int(lost.argmax()) * _SHORTEST_GAP // self._layout.block_samples if lost.any() else -1
+        )
 
     def _report(self, frame: Complexes) -> LinkReport:
         layout, delay = self._layout, self.alignment.delay
@@ -81,7 +92,7 @@ class LinkReceiver:
         offset_hz = self.alignment.frequency * layout.sample_rate
         return LinkReport(
             self._link,
-            level_dbfs=dbfs(power),
+            level_dbfs=round(dbfs(power), 0),
             clipped=clipped_share(bodies),
             beacons_heard=float(np.mean(self._beacons)) if layout.has_beacons else None,
             delay_samples=round(delay or 0, 1) if synchronised else None,

@@ -69,5 +69,6 @@ def _key(own: Decisions, agreed: Mask, doubted: bool = False) -> PairwiseKey:
         snr_db=own.snr_db,
         probes=own.probes,
         correlated=own.correlated,
+        doppler_hz=own.doppler_hz,
         doubted=own.doubted or doubted,
     )

@@ -1,17 +1,21 @@
 """One link's features at one node, and what its operator should hear of them."""
 
-from typing import Any
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from relay_sdr.keying.source.features import Features, LinkObserver
-from relay_sdr.keying.source.health import EXPLANATIONS, Ailment
+from relay_sdr.keying.source.features import Features, LinkObserver, unusable
+from relay_sdr.keying.source.health import EXPLANATIONS, Ailment, missing_share
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Disclosed, LinkReport, Notice, Unhealthy
-from relay_sdr.protocol.signals import Estimates
-from relay_sdr.protocol.stage import Outputs
-from relay_sdr.roles import End
+from relay_sdr.protocol.signals import Estimates, Heard, Terms
+from relay_sdr.protocol.stage import Outputs, Stage
+from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.theory import guard_band
+from relay_sdr.theory.slow import ceiling
 
 _QUIET_ROUNDS = 500  # An ailment that returns sooner is counted, but not announced again.
 _DISCLOSED_SAMPLES = 48
@@ -32,51 +36,145 @@ class Alarm:
 
 
 class LinkWatch:
-    def __init__(self, link: End, settings: Settings) -> None:
-        self._link, self._rounds, self._alarm = link, 0, Alarm(link)
-        self._settings, self._disclosed = settings, list[Disclosed]()
-        mode = settings.sync.mode
-        self._observer = LinkObserver(settings.protocol.blocks, mode == "free", mode == "shared")
+    """Gives each round's features: at once from its estimates, or later from a stretch's terms."""
 
-    def observe(self, round_: Estimates) -> Features:
-        self._rounds += 1
-        features = self._observer.observe(
-            round_.gains,
-            round_.noise,
-            round_.beta,
-            decorrelate=round_.decorrelate,
-            clipped=round_.clipped,
-        )
-        if self._settings.run.demonstration and round_.frame % LINK_REPORT_FRAMES == 0:
-            guard = guard_band(features.correlation, self._settings.protocol.mismatch)
-            rows = np.broadcast_arrays(features.samples, guard)
-            shown = (row[:_DISCLOSED_SAMPLES].round(2).tolist() for row in rows)
-            self._disclosed = [Disclosed(self._link, round_.frame, *shown)]
+    def __init__(self, link: End, settings: Settings) -> None:
+        self._link, self._settings, self._alarm = link, settings, Alarm(link)
+        self._observer = LinkObserver(settings.protocol.blocks, settings.sync.mode == "free")
+        self._rounds, self._was = 0, (-1, False)
+        self._in_stretch = Counter[Ailment | None]()
+        self._ailment: Ailment | None = None
+        self._news: list[object] = []
+        self._seen = Heard(session=0, frame=0, link=link)
+
+    def observe(self, round_: Estimates) -> Features | None:
+        """None for a round that went into a stretch."""
+        observer, features = self._observer, None
+        if round_.session != self._was[0] or (self._was[1] and not round_.gather):
+            observer.restart()
+            self._in_stretch.clear()
+        self._rounds, self._was = self._rounds + 1, (round_.session, round_.gather)
+        if round_.gather:
+            observer.follow(round_.gains, round_.noise, round_.clipped)
+            self._in_stretch[observer.ailment] += 1
+        else:
+            features = observer.observe(
+                round_.gains, round_.noise, round_.beta, clipped=round_.clipped
+            )
+            self._note_round()
+            self._disclose(round_.frame, features)
+        self._ailment = cast(Ailment, round_.ailment) or observer.ailment
         return features
 
-    def description(self, round_: Estimates) -> dict[str, Any]:
-        """The fields of a LinkSignal for the round that was just observed."""
-        link, model = self._observer.statistics, self._observer.model
+    def take_terms(self, terms: Terms) -> Features:
+        counts = self._in_stretch
+        # Each term draws on all of its stretch's rounds. Theirs have been reported already.
+        is_void = counts["clipped"] or counts["stuck"] or 2 * counts["static"] > counts.total()
+        self._ailment = None if is_void else cast(Ailment, terms.ailment) or None
+        parts = terms.samples, terms.correlation, terms.predictable
+        features = Features(*(part.astype(np.float64) for part in parts))
+        if terms.closes:
+            self._note_stretch(terms)
+            counts.clear()
+        self._disclose(terms.frame, features)
+        return unusable(len(terms.samples)) if is_void else features
+
+    def description(self, round_: Estimates | Terms) -> dict[str, Any]:
+        """The fields of a LinkSignal for the round that was just taken."""
+        seen = self._seen
         return {
             "session": round_.session,
             "frame": round_.frame,
             "link": self._link,
-            "los": link.los if link else 0.0,
-            "snr_db": link.snr_db if link else 0.0,
-            "probes": link.probes if link else 0.0,
-            "correlated": bool(model and model.is_correlated),
-            "doubted": self._observer.ailment == "periodic",
+            "los": round_.los if isinstance(round_, Terms) else seen.los,
+            "snr_db": round_.snr_db if isinstance(round_, Terms) else seen.snr_db,
+            "probes": seen.probes,
+            "doppler_hz": seen.doppler_hz,
+            "correlated": self._observer.correlated and self._ailment != "not reciprocal",
+            "doubted": self._ailment == "periodic",
         }
 
     def reports(self) -> Outputs:
+        yield from self._alarm.after_round(self._ailment)
+        news, self._news = self._news, []
+        yield from news
+
+    def _note_round(self) -> None:
         link, model = self._observer.statistics, self._observer.model
-        yield from self._alarm.after_round(self._observer.ailment)
-        while self._disclosed:
-            yield self._disclosed.pop()
-        if link and model and self._rounds % LINK_REPORT_FRAMES == 0:
-            yield LinkReport(
+        if not (link and model):
+            return
+        seconds = self._settings.frame.block_seconds
+        # A first guess, from the way in which Clarke's correlation falls at short lags.
+        doppler_hz = math.sqrt(1 - model.correlation) / (math.pi * seconds)
+        self._seen = replace(
+            self._seen, los=link.los, snr_db=link.snr_db, probes=link.probes, doppler_hz=doppler_hz
+        )
+        if self._rounds % LINK_REPORT_FRAMES == 0:
+            most = ceiling(link.los, link.snr_db, seconds)
+            report = LinkReport(
                 self._link,
                 snr_db=round(link.snr_db, 1),
                 los=round(link.los, 2),
                 correlation=round(float(model.correlation), 3),
+                ceiling=None if model.is_correlated else round(most, 0),
+                missing=round(missing_share(model), 2),
             )
+            self._news.append(report)
+
+    def _note_stretch(self, terms: Terms) -> None:
+        layout = self._settings.frame
+        seconds = self._in_stretch.total() * self._settings.protocol.blocks * layout.block_seconds
+        self._seen = replace(
+            self._seen,
+            los=terms.los,
+            snr_db=terms.snr_db,
+            probes=2 * terms.doppler_hz * seconds,
+            doppler_hz=terms.doppler_hz,
+        )
+        model = self._observer.model
+        report = LinkReport(
+            self._link,
+            snr_db=terms.snr_db,
+            los=terms.los,
+            doppler_hz=round(terms.doppler_hz, 1),
+            ceiling=round(terms.ceiling, 0),
+            missing=round(missing_share(model), 1) if model else None,
+        )
+        self._news.append(report)
+
+    def _disclose(self, frame: int, features: Features) -> None:
+        is_due = self._settings.run.demonstration and frame % LINK_REPORT_FRAMES == 0
+        if is_due and len(features.samples):
+            guard = guard_band(features.correlation, self._settings.protocol.mismatch)
+            rows = np.broadcast_arrays(features.samples, guard)
+            shown = (row[:_DISCLOSED_SAMPLES].round(2).tolist() for row in rows)
+            self._news.append(Disclosed(self._link, frame, *shown))
+
+
+class FeatureStage(Stage):
+    """What both quantizers share: the way from estimates and terms to features.
+
+    At the relay it also says when a round has been heard whose key will be late.
+    """
+
+    def __init__(self, role: Role, settings: Settings) -> None:
+        self._role, self._is_pooled = role, settings.protocol.quantizer == "multi-level"
+        self._watches = {link: LinkWatch(link, settings) for link in links_of(role)}
+
+    def _react(self, event: object) -> Outputs:
+        assert isinstance(event, Estimates | Terms)
+        watch = self._watches[event.link]
+        features = watch.observe(event) if isinstance(event, Estimates) else watch.take_terms(event)
+        description = watch.description(event)
+        is_late = isinstance(event, Estimates) and (event.gather or self._is_pooled)
+        if is_late and self._role == "relay":
+            yield Heard(**description)
+        if features is not None:
+            yield self._quantized(event, features, description)
+        yield from watch.reports()
+
+    def _quantized(
+        self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
+    ) -> object:
+        """The signal for the Consensus block. `description` has its fields as a LinkSignal."""
+        raise NotImplementedError

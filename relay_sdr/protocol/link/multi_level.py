@@ -8,53 +8,54 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from relay_sdr.arrays import Bits
+from relay_sdr.arrays import Bits, Reals
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.entropy.exposure import FULLY_EXPOSED
+from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link import reconciliation
-from relay_sdr.protocol.link.features import Alarm, LinkWatch
+from relay_sdr.protocol.link.features import Alarm, FeatureStage
 from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import LinkPoolReport, LinkReport
-from relay_sdr.protocol.signals import Estimates, PairwiseKey, SoftSamples
+from relay_sdr.protocol.signals import Estimates, PairwiseKey, SoftSamples, Terms
 from relay_sdr.protocol.stage import Outputs, Stage, first_pooled_rounds, pooled_rounds
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.theory.multi_level import MOST_BITS_PER_BLOCK
 
-_MOST_WAITING_ROUNDS = 256
+_MOST_WAITING_ROUNDS = 512
 _LEAST_RECIPROCITY = 0.5
 _RETREAT = 0.8  # What an overrun leaves of the reciprocity that the next pool allows for.
 
 
-class Sampling(Stage):
+class Sampling(FeatureStage):
     """Estimates in, and out again as independent samples, not yet quantized."""
 
     def __init__(self, role: Role, settings: Settings) -> None:
+        super().__init__(role, settings)
         self._eve_correlation = settings.security.assumed_eve_correlation
-        self._watches = {link: LinkWatch(link, settings) for link in links_of(role)}
 
-    def _react(self, event: object) -> Outputs:
-        assert isinstance(event, Estimates)
-        watch = self._watches[event.link]
-        features = watch.observe(event)
+    def _quantized(
+        self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
+    ) -> SoftSamples:
         parts = features.samples, features.correlation, features.known_to(self._eve_correlation)
         # As a PDU would round them, so that a flowgraph and a replay give the same bits.
         samples, correlation, known = np.array(np.broadcast_arrays(*parts), np.float32)
-        yield SoftSamples(
+        return SoftSamples(
             samples=samples,
             correlation=correlation,
             known=known,
-            last=event.last,
-            **watch.description(event),
+            last=round_.last,
+            gathered=isinstance(round_, Terms),
+            **description,
         )
-        yield from watch.reports()
 
 
 class Pooling(Stage):
@@ -91,10 +92,7 @@ class _RelaySide:
         self._open: list[SoftSamples] = []
         self._rounds_to_pool = first_pooled_rounds(self._settings, session)
         self._full: deque[list[SoftSamples]] = deque()
-        self._talk: (
-            Generator[reconciliation.Prompt, messages.Answer, reconciliation.Distilled] | None
-        )
-        self._talk = None
+        self._talk: reconciliation.Talk | None = None
 
     def take_samples(self, own: SoftSamples) -> Outputs:
         if pair := self._pairing.add_own((own.session, own.frame), own):
@@ -122,7 +120,8 @@ class _RelaySide:
             self._begin(own.session)
         theirs = unpack(kept.mask, len(own.samples))
         self._open.append(replace(own, samples=np.where(theirs, own.samples, np.float32("nan"))))
-        if own.last or len(self._open) == self._rounds_to_pool:
+        # Recordings of the first release mark only a session's last pool.
+        if own.last or (len(self._open) == self._rounds_to_pool and not own.gathered):
             self._full.append(self._open)
             self._open, self._rounds_to_pool = [], pooled_rounds(self._settings)
             yield from self._open_next()
@@ -133,8 +132,6 @@ class _RelaySide:
         rounds, settings = self._full[0], self._settings
         if any(round_.doubted for round_ in rounds):  # The test may have been slow to notice.
             rounds = list(map(_left_out, rounds))
-        elif rounds[-1].correlated:  # A gap, so that the next pool's syndromes say little of this.
-            rounds = [*rounds[:-1], _left_out(rounds[-1])]
         self._talk = reconciliation.lead(
             rounds,
             self._reciprocity,
@@ -158,7 +155,7 @@ class _RelaySide:
         if self._reciprocity < _LEAST_RECIPROCITY or not (len(result.bits) or result.overrun):
             self._reciprocity = 1.0  # Or the link would never be tried again.
         doubted = self._failed or any(round_.doubted for round_ in rounds)
-        for key in _keys(rounds, result.bits):
+        for key in _keys(rounds, result.bits, self._settings.protocol.blocks):
             exposure = np.full_like(key.bits, FULLY_EXPOSED * doubted)
             yield replace(key, exposure=exposure, doubted=doubted)
             yield from self._alarm.after_round("not reciprocal" if self._failed else None)
@@ -168,6 +165,7 @@ class _RelaySide:
 class _EndSide:
     def __init__(self, link: End, settings: Settings) -> None:
         self._link, self._level_bits = link, settings.security.level_bits
+        self._blocks = settings.protocol.blocks
         self._begin(-1)
 
     def _begin(self, session: int) -> None:
@@ -201,7 +199,7 @@ class _EndSide:
         yield envelope(self._link, "relay", session, Step(self._step, answer))
         if (key := self._follower.key) is not None:
             self._follower = None
-            yield from _keys(self._rounds, key)
+            yield from _keys(self._rounds, key, self._blocks)
 
     def _accept(self, offer: messages.Grades) -> reconciliation.Follower:
         rounds = [round_ for round_ in self._waiting if round_.frame in offer.frames]
@@ -219,19 +217,27 @@ def _left_out(round_: SoftSamples) -> SoftSamples:
     return replace(round_, samples=round_.samples * np.nan)
 
 
-def _keys(rounds: Sequence[SoftSamples], bits: Bits) -> list[PairwiseKey]:
-    """Each describes the link as it was last seen, since that is what the relay steers by."""
-    latest = rounds[-1]
+def key_pieces(bits: Reals | Bits, rounds: int, least: int) -> list[Any]:
+    """A pool's key, cut into a piece for each of its rounds.
+
+    With `least` above 0, the first rounds take that many bits each, and the rest may get none.
+    """
+    if len(bits) >= least * rounds:
+        return np.array_split(bits, rounds)
+    return np.split(bits, least * np.arange(1, rounds))
+
+
+def _keys(rounds: Sequence[SoftSamples], bits: Bits, blocks: int) -> list[PairwiseKey]:
+    pieces = key_pieces(bits, len(rounds), blocks * rounds[-1].gathered)
     return [
         PairwiseKey(
             session=round_.session,
             frame=round_.frame,
             link=round_.link,
             bits=piece,
-            los=latest.los,
-            snr_db=latest.snr_db,
-            probes=latest.probes,
-            correlated=latest.correlated,
+            los=round_.los,
+            snr_db=round_.snr_db,
+            probes=round_.probes,
         )
-        for round_, piece in zip(rounds, np.array_split(bits, len(rounds)), strict=True)
+        for round_, piece in zip(rounds, pieces, strict=True)
     ]

@@ -65,7 +65,8 @@ def lead(
 
     used, depths = grades[places], cells.depths_of(grades[places])
     labels = cells.labels_of(samples[places], depths)
-    groups = places // len(rounds[0].samples) * 2 + places % 2
+    owners = np.arange(len(rounds)).repeat([len(round_.samples) for round_ in rounds])
+    groups = owners[places] * 2 + places % 2
     entropy = LabelEntropy.of(labels, depths, known[places], groups, level_bits)
     qualities = [cells.level_quality(used, level) for level in range(depths.max())]
     to_come = [syndromes.least_cost(quality.entropy) for quality in qualities]
@@ -108,7 +109,7 @@ class Follower:
     def __init__(self, samples: Reals, grades: bytes, level_bits: int) -> None:
         self.key: Bits | None = None if grades else NO_BITS
         offered = np.frombuffer(grades or bytes(len(samples)), np.uint8)
-        if len(offered) != len(samples) or offered.max() > cells.TOP_GRADE:
+        if len(offered) != len(samples) or offered.max(initial=0) > cells.TOP_GRADE:
             raise PeerError("grades that do not fit the pool")
         self._samples, used = samples[offered > 0].astype(np.float64), offered[offered > 0]
         if np.isnan(self._samples).any():

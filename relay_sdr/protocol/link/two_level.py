@@ -1,7 +1,7 @@
 """The quantizer as a stage: estimates in, decisions out."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from relay_sdr.arrays import Bits, Reals
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.quantizer import ERASED, Account, TwoLevelAccountant, cross_levels
-from relay_sdr.protocol.link.features import LinkWatch
-from relay_sdr.protocol.signals import Decisions, Estimates
-from relay_sdr.protocol.stage import Outputs, Stage
+from relay_sdr.keying.source.features import Features
+from relay_sdr.protocol.link.features import FeatureStage
+from relay_sdr.protocol.signals import Decisions, Estimates, Terms
 from relay_sdr.roles import Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.theory import guard_band
@@ -37,11 +37,11 @@ def check_quantizer(settings: Settings, decide: Decide | None) -> None:
         )
 
 
-class Quantization(Stage):
+class Quantization(FeatureStage):
     def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
         check_quantizer(settings, decide)
+        super().__init__(role, settings)
         self._mismatch, self._decide = settings.protocol.mismatch, decide or cross_levels
-        self._watches = {link: LinkWatch(link, settings) for link in links_of(role)}
         # The relay sees both links, so it alone keeps the accounts.
         self._accountants = {
             link: TwoLevelAccountant(self._mismatch, settings.security.assumed_eve_correlation)
@@ -49,17 +49,17 @@ class Quantization(Stage):
             if role == "relay"
         }
 
-    def _react(self, event: object) -> Outputs:
-        assert isinstance(event, Estimates)
-        watch = self._watches[event.link]
-        features = watch.observe(event)
+    def _quantized(
+        self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
+    ) -> Decisions:
+        if not len(features.samples):
+            return Decisions(values=NO_BITS, **description)
         guard = guard_band(features.correlation, self._mismatch)
         values = np.asarray(self._decide(features.samples.copy(), guard))
         is_known = (values == 0) | (values == 1) | (values == ERASED)
         if values.shape != features.samples.shape or not is_known.all():
             raise RunError(f"the quantizer must give 0, 1 or {ERASED} for each sample")
         values = np.where(np.isnan(features.samples), ERASED, values).astype(np.uint8)
-        accountant = self._accountants.get(event.link)
+        accountant = self._accountants.get(round_.link)
         account = accountant.account(features, values) if accountant else Account(NO_BITS, 0, 0)
-        yield Decisions(values=values, **account._asdict(), **watch.description(event))
-        yield from watch.reports()
+        return Decisions(values=values, **account._asdict(), **description)

@@ -19,6 +19,7 @@ from relay_sdr.keying.bits import pack, unpack
 from relay_sdr.keying.cascade import Corrector, ParityOracle
 from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger, pool_ledger
 from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
+from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Notice, PoolReport
 from relay_sdr.protocol.rounds.state import NodeState, Share
@@ -27,6 +28,12 @@ from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings
 
 _PROMPT_KEYS = 4
+# A slow channel would take minutes to fill a pool. Each one that opens early costs about a key.
+_FIRST_PATIENCE_SECONDS, _PATIENCE_SECONDS, _LONGEST_WAIT_SECONDS = 20.0, 90.0, 600.0
+_WORTHWHILE_KEYS = 12
+_UNTESTED_BITS = 6.0  # times the root of a pool's size: what the tests of fair bits leave in doubt
+_LEAST_PARITIES = 40
+_PARITIES_PER_ERROR = 14
 
 
 def _joined(shares: Iterable[Share]) -> Bits:
@@ -61,6 +68,10 @@ class PoolLeader:
         self._pool: _OfferedPool | None = None
         # After a break, a small pool ends the wait for keys sooner than a full one would.
         self._prompt_keys = _PROMPT_KEYS if state.progress.session > 1 else math.inf
+        self._frame_seconds = FrameLayout.of(settings).frame_seconds
+        self._opened_at, self._has_keys = 0, False
+        has_errors = settings.protocol.quantizer == "two-level"
+        self._parity_share = _PARITIES_PER_ERROR * 2 * settings.protocol.mismatch * has_errors
 
     @property
     def busy(self) -> bool:
@@ -77,9 +88,13 @@ class PoolLeader:
         self._state.unconfirmed.clear()
         yield self._state.commit(unconfirmed.get(confirmed_pool, ()))
 
-    def offer(self, finishing: bool) -> Outputs:
-        """Open a pool if one is full, or if keys are wanted now and what there is can give them."""
-        if not (finishing or self.hurried) and self._state.shared_bits < self._security.pool_bits:
+    def offer(self, finishing: bool, frame: int) -> Outputs:
+        """Open a pool if one is full, or if keys are wanted now and what there is can give them.
+
+        The latest share was broadcast in this `frame` of the session.
+        """
+        wanted = 1 if finishing else min(self._prompt_keys, self._overdue_keys(frame))
+        if wanted == math.inf and self._state.shared_bits < self._security.pool_bits:
             return
         while self._pool is None:
             shares, size = {}, 0
@@ -87,9 +102,10 @@ class PoolLeader:
                 shares[number] = share
                 if (size := size + len(share.bits)) >= self._security.pool_bits:
                     break
-            wanted = 1 if finishing else self._prompt_keys
-            if size < self._security.pool_bits and self._most_keys(shares, size) < wanted:
+            is_full = size >= self._security.pool_bits
+            if not is_full and self._expected_keys(shares, size, finishing) < wanted:
                 return
+            self._opened_at = frame
             for number in shares:
                 del self._state.shares[number]
             yield self._state.commit()
@@ -131,15 +147,28 @@ class PoolLeader:
             case messages.Verdict() if pool.ledger:
                 self._pool = None
                 gave_keys = body.match and pool.ledger.keys
+                self._has_keys |= bool(gave_keys)
                 self._prompt_keys = math.inf if gave_keys else 2 * self._prompt_keys
                 yield from self.resume(pool.id if body.match else 0)
                 yield PoolReport(pool.ledger, pool.corrected_bits, body.match)
             case _:
                 raise PeerError("unexpected message")
 
-    def _most_keys(self, shares: dict[int, Share], size: int) -> int:
-        entropy = _entropy(shares.values())
-        return Ledger.draw_up(size, entropy, size, 0, self._security.level_bits).keys
+    def _overdue_keys(self, frame: int) -> float:
+        """How many keys make a pool worth opening before it is full, after so long a wait."""
+        waited = (frame - self._opened_at) * self._frame_seconds
+        if waited < (_PATIENCE_SECONDS if self._has_keys else _FIRST_PATIENCE_SECONDS):
+            return math.inf
+        return _WORTHWHILE_KEYS if self._has_keys and waited < _LONGEST_WAIT_SECONDS else 1
+
+    def _expected_keys(self, shares: dict[int, Share], size: int, at_most: bool) -> int:
+        """Bits that give no key are lost, so only the last pool is opened on a hope."""
+        tested, disclosed = float(size), 0
+        if not at_most:
+            tested -= _UNTESTED_BITS * math.sqrt(size)
+            disclosed = round(_LEAST_PARITIES + self._parity_share * size)
+        entropy, level_bits = _entropy(shares.values()), self._security.level_bits
+        return Ledger.draw_up(size, entropy, tested, disclosed, level_bits).keys
 
     def _confirm(self, pool: _OfferedPool, ledger: Ledger) -> Outputs:
         seed = self._randomness.bits(seed_length(ledger))

@@ -126,7 +126,7 @@ class EndMachine(Stage):
     def _advance(self, session: _Session) -> Outputs:
         busy = holding = False
         if isinstance(session.pools, PoolLeader):
-            yield from session.pools.offer(session.finishing)
+            yield from session.pools.offer(session.finishing, session.rounds.frames_delivered)
             busy = session.pools.busy
             holding = busy and (session.pools.hurried or self._backlog_is_full())
         # Holding receipts back slows the relay, so that the pool need not queue behind rounds.

@@ -1,6 +1,7 @@
 """An end node's rounds within one session: from pairwise key and broadcast to shared bits."""
 
 from collections import deque
+from itertools import takewhile
 
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import PeerError
@@ -28,7 +29,11 @@ class EndRounds:
         self._keys: dict[int, Bits] = {}
         self._ciphertexts: dict[int, Bits] = {}
         self._broadcasts: deque[tuple[int, Header, bool]] = deque()
-        self._awaiting_outcome: dict[int, Share] = {}
+        self._awaiting_outcome: dict[int, tuple[Share, int]] = {}
+        """With the frame of its broadcast."""
+        self._first_frame: int | None = None
+        self.frames_delivered = 0
+        """From the session's first frame to the broadcast of the latest share."""
         self._lost: dict[int, Bits] = {}
         """The pads of broadcasts that did not decode, until the relay gives up on them."""
 
@@ -40,6 +45,8 @@ class EndRounds:
         if plan.frame <= self._last_frame or (header and header.xor_bits > self._longest_broadcast):
             raise PeerError("impossible plan")
         self._last_frame = plan.frame
+        if self._first_frame is None:
+            self._first_frame = plan.frame
         if header:
             self._broadcasts.append((plan.frame, header, plan.again))
             self._distrust_before(header.first_trusted_round)
@@ -49,7 +56,8 @@ class EndRounds:
             beta=plan.beta or 0.0,
             broadcast_beta=header.beta if header else 0.0,
             expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
-            decorrelate=plan.decorrelate,
+            gather=plan.gather,
+            closes=plan.closes,
         )
 
     def _distrust_before(self, number: int) -> None:
@@ -66,11 +74,12 @@ class EndRounds:
 
     def take_outcome(self, outcome: Outcome) -> None:
         """After an outage the other node has bits too, and both drop the round."""
-        share = self._awaiting_outcome.pop(outcome.round, None)
+        share, frame = self._awaiting_outcome.pop(outcome.round, (None, 0))
         self._lost.pop(outcome.round, None)
         trusted = outcome.round >= self._state.progress.first_trusted_round
         if outcome.delivered and trusted and share and share.bits:
             self._state.shares[outcome.round] = share
+            self.frames_delivered = max(self.frames_delivered, frame - (self._first_frame or 0))
 
     def settle(self) -> Outputs:
         """Finish, in order, each round for which everything has arrived."""
@@ -86,9 +95,13 @@ class EndRounds:
             else:
                 bits = self._recover(header, self._keys.pop(header.probed_frame), frame)
                 self._state.progress.next_round = header.round + 1
+                # The relay skips rounds that have no bits.
+                for skipped in list(takewhile(header.probed_frame.__gt__, self._keys)):
+                    del self._keys[skipped]
             self._broadcasts.popleft()
             if bits is not None:
-                self._awaiting_outcome[header.round] = Share(bits.tobytes(), header.entropy_bits)
+                share = Share(bits.tobytes(), header.entropy_bits)
+                self._awaiting_outcome[header.round] = share, frame
             yield self._channel.send(Receipt(header.round, header.round in self._awaiting_outcome))
 
     def _recover(self, header: Header, key: Bits, frame: int) -> Bits | None:

@@ -11,11 +11,12 @@ from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.messages import Envelope, envelope
 from relay_sdr.protocol.reports import Counted, Finished, Notice
+from relay_sdr.protocol.rounds.first_key import FirstKeyWatch
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
 from relay_sdr.protocol.rounds.state import NodeState
 from relay_sdr.protocol.rounds.steering import Steering
-from relay_sdr.protocol.signals import Adjustment, PairwiseKey, RadioTime, StopRequest, Tick
+from relay_sdr.protocol.signals import Adjustment, Heard, PairwiseKey, RadioTime, StopRequest, Tick
 from relay_sdr.protocol.stage import (
     Channel,
     Outputs,
@@ -46,6 +47,7 @@ class RelayMachine(Stage):
         self._layout = FrameLayout.of(settings)
         self._pads = {end: PadSupply(settings.protocol, state.pads[end]) for end in ENDS}
         self._steering = Steering(settings)
+        self._first_key = FirstKeyWatch(self._layout.frame_seconds)
         self.phase = Phase.WAITING
         self._channels: dict[End, Channel] = {}
         self._rounds: RelayRounds | None = None
@@ -71,8 +73,9 @@ class RelayMachine(Stage):
                 yield from self._read(sender, event.body)
             case Envelope():
                 raise PeerError("message of another session")
-            case PairwiseKey() if self._rounds and event.session == self._state.progress.session:
-                yield from self._rounds.take_key(event)
+            case PairwiseKey() | Heard() if self._rounds:
+                if event.session == self._state.progress.session:
+                    self._rounds.take_signal(event)
             case RadioTime():
                 self._earliest_frame = -(-event.earliest_sample // self._layout.frame_samples)
             case Tick():
@@ -126,6 +129,7 @@ class RelayMachine(Stage):
             yield from self._rounds.take_receipt(sender, body)
         elif isinstance(body, messages.PoolMessage) and self._rounds:
             yield self._channels[other_end(sender)].send(body)
+            yield from self._first_key.see(body)
         elif isinstance(body, messages.Done) and self.phase is Phase.FINISHING:
             self._done.add(sender)
         else:
@@ -142,6 +146,10 @@ class RelayMachine(Stage):
             for output in self._rounds.release_frames(self._earliest_frame):
                 # A link's first pool fills without a receipt, however slowly the air runs.
                 self._last_message = self._now
+                if isinstance(output, Envelope) and isinstance(output.body, messages.Plan):
+                    self._first_key.see_plan(output.body)
+                    if output.body.gather:
+                        self._last_round = self._now
                 yield output
             if self._rounds.complete:
                 self.phase = Phase.FINISHING

@@ -8,7 +8,7 @@ import msgspec
 from relay_sdr.protocol.signals import Adjustment
 from relay_sdr.roles import NAMES, End, other_end
 from relay_sdr.settings import Settings
-from relay_sdr.theory.table import table_for
+from relay_sdr.theory.table import gathered_table, table_for
 
 FIRST_BETA = 0.6
 """Under `auto`, until the first probes have been heard."""
@@ -26,6 +26,8 @@ class _Link(NamedTuple):
     los: float
     snr_db: float
     probes: float
+    doppler_hz: float | None
+    """None unless its rounds are gathered into stretches."""
 
     @property
     def los_error(self) -> float:
@@ -43,6 +45,7 @@ class Steering:
         self._table = table_for(protocol, magnitudes) if protocol.beta == "auto" else None
         self._leads = _leads_in_magnitudes if magnitudes else _leads
         self._links: dict[End, _Link] = {}
+        self._block_seconds = settings.frame.block_seconds
         self._rounds = self._rounds_behind = 0
         self._warned: set[str] = set()
         self._notices: list[str] = []
@@ -58,10 +61,12 @@ class Steering:
             protocol = msgspec.structs.replace(protocol, scheme="min")
         self._table = None if wish.beta else table_for(protocol, self._magnitudes)
 
-    def observe(self, link: End, los: float, snr_db: float, probes: float) -> None:
+    def observe(
+        self, link: End, los: float, snr_db: float, probes: float, doppler_hz: float | None = None
+    ) -> None:
         """The relay's latest estimate of one link, and the number of probes behind it."""
         if probes > 0:
-            self._links[link] = _Link(los, snr_db, probes)
+            self._links[link] = _Link(los, snr_db, probes, doppler_hz)
 
     def choose_receiver(self) -> End:
         """Once a round, after both links have been observed."""
@@ -83,7 +88,11 @@ class Steering:
             return self._protocol.beta
         if self._table is None or (link := self._links.get(self.receiver)) is None:
             return FIRST_BETA
-        beta, warning = self._table.look_up(link.los, link.snr_db)
+        table = self._table
+        if link.doppler_hz and not self._protocol.beta_table:
+            share = min(2 * link.doppler_hz * self._block_seconds, 1.0)
+            table = gathered_table(self._protocol, self._magnitudes, 2 ** round(math.log2(share)))
+        beta, warning = table.look_up(link.los, link.snr_db)
         if warning and warning not in self._warned:
             self._warned.add(warning)
             self._notices.append(f"{warning} (LOS share {link.los:.2f}, {link.snr_db:.1f} dB)")

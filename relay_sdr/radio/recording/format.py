@@ -79,10 +79,11 @@ class Frame(_Entry, frozen=True):
     start: _Time
     beta: Annotated[float, Meta(ge=0, lt=1)]
     expected_bits: Count
-    decorrelate: bool
     missed: bool
     written: Count
     last: bool = False
+    gather: bool = False
+    closes: bool = False
 
     def order(self) -> FrameOrder:
         fields = msgspec.structs.asdict(self)

@@ -131,7 +131,8 @@ class Recorder:
     def _add_frame(self, frame: AnalysedFrame) -> None:
         order, written = frame.order, self._written
         fields = (order.session, order.frame, order.start, order.beta, order.expected_bits)
-        self._note(stored.Frame(*fields, order.decorrelate, frame.missed, written, order.last))
+        flags = order.last, order.gather, order.closes
+        self._note(stored.Frame(*fields, frame.missed, written, *flags))
         if frame.missed:
             return
         lines = []

@@ -23,7 +23,7 @@ class Overheard(NamedTuple):
     frame: int
     link: End
     gains: Complexes
-    """Times √β, and NaN for a probe that was not sent."""
+    """Times √β, calibration blocks first, and NaN for a probe that was not sent."""
     noise: float
 
 
@@ -51,10 +51,10 @@ class Antenna:
         gains = channel * self._probe.estimate(body, beta=1.0)[0]
         gains += complex_noise(self._noise, len(gains), noise)
         frames, offsets = np.divmod(probes.starts, layout.frame_samples)
-        blocks = offsets // layout.block_samples - layout.calibration_blocks
+        blocks = offsets // layout.block_samples
         for frame in np.unique(frames).tolist():
-            unheard = Overheard(frame, self._link, np.full(layout.blocks, np.nan + 0j), noise)
-            keyed = (frames == frame) & (blocks >= 0) & (blocks < layout.blocks)
+            unheard = Overheard(frame, self._link, np.full(layout.probe_blocks, np.nan + 0j), noise)
+            keyed = (frames == frame) & (blocks < layout.probe_blocks)
             self._frames.setdefault(frame, unheard).gains[blocks[keyed]] = gains[keyed]
 
     def take_before(self, frame: int) -> list[Overheard]:

@@ -16,11 +16,11 @@ from relay_sdr.errors import InputError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.broadcast import Decoding
-from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.calibrator import Calibrating
 from relay_sdr.protocol.air.estimation import LinkReceiver
 from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.link.two_level import Decide
-from relay_sdr.protocol.messages import Envelope, Pilots
+from relay_sdr.protocol.messages import CalibrationMessage, Envelope
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.stage import shared_settings
 from relay_sdr.radio.recording import format as stored
@@ -44,7 +44,7 @@ class _Node:
         self.role = role = recording.role
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
-        self.screening = Screening(role, settings)
+        self.calibrating = Calibrating(role, settings)
         self.quantization = quantizing_stage(role, settings, decide)
         self.consensus = agreeing_stage(role, settings)
         self.decoding = Decoding(settings)
@@ -99,7 +99,7 @@ class Replay:
         streams = map(self._estimates_of, self._recordings)
         for node, item in heapq.merge(*streams, key=lambda pair: (pair[1].session, pair[1].frame)):
             self._nodes[node.role] = node
-            self._carry(node, node.screening.handle(item))
+            self._carry(node, node.calibrating.handle(item))
         return self._summary()
 
     def _estimates_of(self, role: Role) -> Iterator[tuple[_Node, signals.Estimates]]:
@@ -113,7 +113,7 @@ class Replay:
                             waiting[item.session, item.frame, item.link] = item
                     case stored.Fault():
                         fault = signals.TransmitFault(entry.sample, entry.late)
-                        self._carry(node, node.screening.handle(fault))
+                        self._carry(node, node.calibrating.handle(fault))
                     case stored.Screened():
                         if (which := (entry.session, entry.frame, entry.link)) not in waiting:
                             raise recording.damage(f"frame {entry.frame} is missing")
@@ -141,9 +141,10 @@ class Replay:
         for item in items:
             match item:
                 case Envelope() if peer := self._nodes.get(item.recipient):
-                    stage = peer.screening if isinstance(item.body, Pilots) else peer.consensus
+                    calibrates = isinstance(item.body, CalibrationMessage)
+                    stage = peer.calibrating if calibrates else peer.consensus
                     self._carry(peer, stage.handle(item))
-                case signals.Estimates():
+                case signals.Estimates() | signals.Terms():
                     self._carry(node, node.quantization.handle(item))
                 case signals.Decisions() | signals.SoftSamples():
                     self._carry(node, node.consensus.handle(item))

@@ -1,0 +1,102 @@
+"""Broadcasts from the XOR to their outcome: receipts, resending, and each round's report."""
+
+from collections import deque
+from collections.abc import Mapping
+
+import msgspec
+
+from relay_sdr.errors import PeerError
+from relay_sdr.protocol.messages import Outcome, Receipt
+from relay_sdr.protocol.rounds.round_life import Broadcast, Phase
+from relay_sdr.protocol.rounds.state import NodeState
+from relay_sdr.protocol.stage import Channel, Outputs
+from relay_sdr.roles import ENDS, End
+from relay_sdr.settings import Settings
+
+MOST_RESENDS = 7
+
+
+class Deliveries:
+    """Rounds are reported in the order of their numbers."""
+
+    def __init__(
+        self, settings: Settings, state: NodeState, channels: Mapping[End, Channel]
+    ) -> None:
+        self._state, self._channels = state, channels
+        self._resends_all = settings.protocol.resend
+        self._most_unchecked = 2 * settings.protocol.rounds_ahead
+        self._unreported: dict[int, Broadcast] = {}
+        self._unchecked: deque[Broadcast] = deque()
+        """In the order in which they were aired."""
+
+    @property
+    def complete(self) -> bool:
+        return not self._unreported
+
+    def air(self, broadcast: Broadcast) -> None:
+        if broadcast.round.phase is Phase.LOST:
+            resends = broadcast.report.resends + 1
+            broadcast.report = msgspec.structs.replace(broadcast.report, resends=resends)
+        broadcast.round.enter(Phase.AIRED)
+        broadcast.receipts = {}
+        self._unreported[broadcast.header.round] = broadcast
+        self._unchecked.append(broadcast)
+
+    def skip(self, broadcast: Broadcast) -> Outputs:
+        """For a round without bits, of which A and B need not hear."""
+        broadcast.round.enter(Phase.DELIVERED)
+        self._unreported[broadcast.header.round] = broadcast
+        yield from self._report()
+
+    def take_receipt(self, sender: End, receipt: Receipt) -> Outputs:
+        broadcast = self._unreported.get(receipt.round)
+        if broadcast is None or broadcast.round.phase is not Phase.AIRED:
+            raise PeerError("receipt for an unknown round")
+        broadcast.receipts[sender] = receipt.holds_bits
+        if len(broadcast.receipts) < len(ENDS):
+            return
+        if all(broadcast.receipts.values()):
+            broadcast.round.enter(Phase.DELIVERED)
+        else:
+            # A gathered round's second try takes a frame's spare broadcast, and so costs nothing.
+            is_wanted = self._resends_all or broadcast.round.gathered
+            may_repeat = is_wanted and broadcast.report.resends < MOST_RESENDS
+            broadcast.round.enter(Phase.LOST if may_repeat else Phase.DROPPED)
+        yield from self._report()
+
+    def is_awaited(self, ending: bool) -> bool:
+        """Whether the next frame must wait for receipts.
+
+        They are due a fixed number of broadcasts later, or when nothing else is left to send.
+        """
+        return any(broadcast.round.phase is Phase.AIRED for broadcast in self._due(ending))
+
+    def take_lost(self, ending: bool) -> Broadcast | None:
+        """The next to send again. Its ciphertext is the same, so it says nothing new of the pad."""
+        for broadcast in self._due(ending):
+            self._unchecked.popleft()
+            if broadcast.round.phase is Phase.LOST:
+                return broadcast
+        return None
+
+    def abandon(self) -> Outputs:
+        """Rounds whose pads are spent count as not delivered."""
+        for broadcast in self._unreported.values():
+            yield broadcast.report
+
+    def _due(self, ending: bool) -> list[Broadcast]:
+        count = len(self._unchecked) - (0 if ending else self._most_unchecked)
+        return [self._unchecked[index] for index in range(count)]
+
+    def _report(self) -> Outputs:
+        while self._unreported:
+            number, oldest = next(iter(self._unreported.items()))
+            if oldest.round.phase not in (Phase.DELIVERED, Phase.DROPPED):
+                return
+            del self._unreported[number]
+            delivered = oldest.round.phase is Phase.DELIVERED
+            for end in oldest.receipts and ENDS:
+                yield self._channels[end].send(Outcome(number, delivered))
+            report = msgspec.structs.replace(oldest.report, delivered=int(delivered))
+            self._state.record(report)
+            yield report

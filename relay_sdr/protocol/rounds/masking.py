@@ -1,0 +1,67 @@
+"""The paper's XOR: one link's key is masked with the other's, and the buffer evens them out."""
+
+import math
+from collections.abc import Mapping
+
+from relay_sdr.keying.entropy.exposure import entropy_left
+from relay_sdr.keying.pads import KeyBits
+from relay_sdr.protocol.messages import Header
+from relay_sdr.protocol.reports import RoundReport
+from relay_sdr.protocol.rounds.pad_supply import PadSupply
+from relay_sdr.protocol.rounds.round_life import Broadcast, Phase, Round
+from relay_sdr.protocol.rounds.state import NodeState
+from relay_sdr.protocol.rounds.steering import Steering
+from relay_sdr.roles import End, other_end
+
+
+def mask(
+    round_: Round, state: NodeState, pads: Mapping[End, PadSupply], steering: Steering
+) -> Broadcast:
+    """Gives a round with both keys its number, and spends its pad.
+
+    The state must be committed before the ciphertext leaves the node.
+    """
+    progress, keys = state.progress, round_.keys
+    number, receiver = progress.next_round, steering.choose_receiver()
+    message, pad_key = keys[other_end(receiver)], keys[receiver]
+    if any(key.doubted for key in keys.values()):
+        progress.first_trusted_round = number + 1
+        for supply in pads.values():
+            supply.buffer.distrust()
+    pad, pad_exposure = pads[receiver].spend(
+        number, len(message.bits), KeyBits(pad_key.bits, pad_key.exposure), steering.bypass_buffer
+    )
+    entropy = entropy_left(message.exposure[: len(pad)], pad_exposure)
+    progress.next_round += 1
+    header = Header(
+        round=number,
+        probed_frame=round_.frame,
+        receiver=receiver,
+        beta=round_.beta,
+        message_key_bits=len(message.bits),
+        pad_key_bits=len(pad_key.bits),
+        xor_bits=len(pad),
+        buffer_bits=len(pads[receiver].buffer),
+        entropy_bits=math.floor(10 * entropy) / 10,
+        first_trusted_round=progress.first_trusted_round,
+        bypass_buffer=steering.bypass_buffer,
+    )
+    report = RoundReport(
+        round=number,
+        beta=header.beta,
+        n_ar=len(keys["a"].bits),
+        n_br=len(keys["b"].bits),
+        n_xor=header.xor_bits,
+        buffer_bits=header.buffer_bits,
+        delivered=0,
+        receiver=receiver,
+        frame=round_.frame,
+        entropy_bits=header.entropy_bits,
+        los_a=round(keys["a"].los, 3),
+        los_b=round(keys["b"].los, 3),
+        snr_a_db=round(keys["a"].snr_db, 2),
+        snr_b_db=round(keys["b"].snr_db, 2),
+    )
+    state.record(report)
+    round_.enter(Phase.MASKED)
+    return Broadcast(round_, header, report, message.bits[: len(pad)] ^ pad)
