@@ -30,6 +30,10 @@ def extract(
     time: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The times, to align an eavesdropper by.")
     ] = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The frequency on which each probe was taken."),
+    ] = None,
     eve: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="An eavesdropper's trace. Give one for each FILE."),
@@ -55,7 +59,7 @@ def extract(
     if eve and len(eve) != len(files):
         raise InputError("give --eve once for each trace, or not at all.")
     settings = with_overrides(Settings(), options.overrides_from(overrides, seed=seed))
-    selection = Selection(columns, time, eve_columns)
+    selection = Selection(columns, time, eve_columns, channel)
     traces = [
         read_trace(file, selection, eve[index] if eve else None) for index, file in enumerate(files)
     ]

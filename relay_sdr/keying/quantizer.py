@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from relay_sdr.arrays import Bits, Reals
-from relay_sdr.keying.entropy.exposure import exposure_of
+from relay_sdr.keying.entropy.exposure import exposure_of, mask_information, with_loss
 from relay_sdr.keying.source.features import Features
 from relay_sdr.theory import consensus_probability, guard_band
 
@@ -48,6 +48,9 @@ class TwoLevelAccountant:
         )
         known = features.known_to(self._eve_correlation)
         exposure = exposure_of(known, np.asarray(both), self._imbalance(decisions))
+        # A round's own figure grants her all other samples, which covers their masks.
+        if features.predictable.ndim:
+            exposure = with_loss(exposure, mask_information(features.predictable, both))
         usable = np.isfinite(features.samples)
         offered = float((alone * usable).sum()) or 1.0
         return Account(

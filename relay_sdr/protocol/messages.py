@@ -200,6 +200,8 @@ class Receipt(Body, frozen=True):
 class Outcome(Body, frozen=True):
     round: Count
     delivered: bool
+    vetted_round: Count
+    """The relay's tests have had their say on the rounds up to this one, so they may be pooled."""
 
 
 class PoolOffer(Body, frozen=True):

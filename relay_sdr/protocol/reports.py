@@ -73,6 +73,8 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     """The most secret bits a second that the measured channel holds."""
     missing: float | None = None
     """The share of the peer's probes that seem not to have been sent."""
+    likeness: float | None = None
+    """At the relay: the share of this link's fading that is charged as known from the other's."""
     reciprocity: float | None = None
     """At the relay. 1 if both ends keep the same samples as often as they should; 0 by chance."""
 

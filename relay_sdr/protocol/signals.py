@@ -35,7 +35,9 @@ class FrameOrder(FrameSignal):
     closes: bool = False
     """Whether they are that stretch's last."""
     last: bool = False
-    """At the relay in multi-level mode: whether they are the last of the links' pools."""
+    """At the relay: whether they end a batch that is vetted, and in multi-level mode pooled."""
+    barred: bool = False
+    """At the relay: whether a link was found to repeat before a restart, and is not yet cleared."""
     silent: bool = False
     """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
     start: int = 0
@@ -58,6 +60,7 @@ class Estimates(FrameSignal):
     gather: bool = False
     closes: bool = False
     last: bool = False
+    barred: bool = False
     overflow: int = -1
     """The first block of the frame in which the receiver lost samples, or -1."""
     ailment: str = ""
@@ -97,6 +100,8 @@ class LinkSignal(FrameSignal):
     doppler_hz: float = 0.0
     doubted: bool = False
     """Whether a health test failed that may have been slow to notice."""
+    lap_rounds: int = 0
+    """If the link repeats: how many rounds a restarted relay would need to find that out."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from relay_sdr.errors import RunError
 from relay_sdr.keying.quantizer import ERASED, cross_levels
 from relay_sdr.keying.source.features import LinkObserver
 from relay_sdr.protocol.link.two_level import Quantization
+from relay_sdr.protocol.messages import Agreed, Kept, Recipes
 from relay_sdr.protocol.signals import Estimates
 from relay_sdr.settings import load_settings
 from tests.support.links import BETA, NOISE, heard, rician, run_link, run_reciprocal
@@ -29,7 +30,7 @@ def test_both_ends_meet_the_reference_from_their_own_samples(rng, los, noise, mi
     assert link.lengths.mean() == pytest.approx(bits, rel=0.015)
     assert 0.7 * mismatch < link.mismatch < 1.3 * mismatch
     assert link.bits().mean() == pytest.approx(0.5, abs=0.005)
-    assert not any(link.decorrelated)
+    assert not any(link.gathered)
     assert not link.ailments
     assert link.entropy() > 0.95 * len(link.bits())
 
@@ -68,35 +69,31 @@ def repeats(bits):
 
 
 @pytest.mark.parametrize(("correlation", "bits"), [(0.9, 39), (0.99, 12)])
-def test_a_slow_channel_is_decorrelated(rng, correlation, bits):
+def test_a_slow_channel_is_gathered(rng, correlation, bits):
     link = run_reciprocal(rng, rician(rng, 400, correlation=correlation))
-    assert all(link.decorrelated[10:])
+    assert all(link.gathered[10:])
     assert link.lengths[10:].mean() == pytest.approx(bits, rel=0.1)
     assert repeats(link.bits(since=10)) == pytest.approx(0.5, abs=0.025)
     assert link.mismatch < 2e-3
     assert not link.ailments
 
 
-def test_without_the_transform_a_slow_channels_bits_count_for_little(rng):
-    link = run_reciprocal(rng, rician(rng, 100, correlation=0.99), may_decorrelate=False)
-    assert repeats(link.bits()) > 0.8
-    assert link.entropy() < 0.01 * len(link.bits())
+def test_a_slow_channel_is_never_keyed_probe_by_probe(rng):
+    link = run_reciprocal(rng, rician(rng, 100, correlation=0.99), may_gather=False)
+    assert not link.lengths.any()
 
 
 def test_a_channel_that_slows_down_is_noticed_within_rounds(rng):
     link = run_reciprocal(rng, np.append(rician(rng, 150), rician(rng, 30, correlation=0.4)))
-    assert not any(link.decorrelated[:150])
-    assert all(link.decorrelated[165:])
+    assert not any(link.gathered[:150])
+    assert all(link.gathered[165:])
 
 
 def test_jolts_in_a_still_room_count_for_little(rng):
-    """Each round's DCT is then set by one number, though its terms are uncorrelated."""
+    """Two hundred jolts, of some 30 bits each, are all that there is."""
     jolts = np.zeros((200, 100), complex)
     jolts[np.arange(200), rng.integers(0, 100, 200)] = 10 * np.exp(2j * np.pi * rng.random(200))
-    observer = LinkObserver(100)
-    for estimates in heard(rng, jolts.ravel()).reshape(200, -1):
-        features = observer.observe(estimates, NOISE, BETA, decorrelate=True)
-    assert features.predictable.min() > 0.9
+    assert run_reciprocal(rng, jolts.ravel()).trusted_entropy() < 200 * 30
 
 
 def test_a_channel_whose_q_follows_its_i_counts_for_little(rng):
@@ -105,26 +102,19 @@ def test_a_channel_whose_q_follows_its_i_counts_for_little(rng):
     assert link.entropy() < 0.02 * len(link.bits())
 
 
-def test_a_lost_block_costs_two_samples_or_a_decorrelated_round(rng):
+def test_a_lost_block_costs_two_samples(rng):
     estimates = heard(rng, rician(rng, 1))
     estimates[7] = np.nan
-    plain, transformed = (
-        LinkObserver(100).observe(estimates, NOISE, BETA, decorrelate=choice).samples
-        for choice in (False, True)
-    )
-    assert np.flatnonzero(np.isnan(plain)).tolist() == [14, 15]
-    assert np.isnan(transformed).all()
+    samples = LinkObserver(100).observe(estimates, NOISE, BETA).samples
+    assert np.flatnonzero(np.isnan(samples)).tolist() == [14, 15]
 
 
-@pytest.mark.parametrize("blocks", [16, 129, 1999])
-def test_any_round_length_decorrelates_to_unit_variance(rng, blocks):
-    observer, rounds = LinkObserver(blocks), 20_000 // blocks
-    channel = heard(rng, rician(rng, 200, correlation=0.8))[: rounds * blocks]
-    terms = [
-        observer.observe(estimates, NOISE, BETA, decorrelate=True).samples
-        for estimates in channel.reshape(rounds, -1)
-    ]
-    assert np.nanvar(terms[rounds // 4 :]) == pytest.approx(1, abs=0.05)
+@pytest.mark.parametrize("blocks", [16, 129, 499])
+def test_rounds_of_any_length_can_be_gathered(rng, blocks):
+    link = run_reciprocal(rng, rician(rng, 200, correlation=0.9), {"protocol.blocks": blocks})
+    assert link.gathered[-1]
+    assert link.entropy() > 0.25 * 20_000
+    assert link.mismatch < 2e-3
 
 
 def test_a_quantizer_that_gives_nonsense_is_refused(rng):
@@ -141,6 +131,6 @@ def test_what_a_link_discloses_is_the_same_when_every_key_bit_is_flipped(rng, co
     ends = heard(rng, channel), heard(rng, channel)
     link, mirrored = run_link(*ends), run_link(-ends[0], -ends[1])
     assert (link.bits() != mirrored.bits()).all()
-    assert np.array_equal(link.masks, mirrored.masks)
+    assert link.sent(Kept | Agreed | Recipes) == mirrored.sent(Kept | Agreed | Recipes)
     assert link.reports == mirrored.reports
     assert link.entropy() == mirrored.entropy() > 0

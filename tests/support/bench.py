@@ -7,7 +7,7 @@ import numpy as np
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.broadcast import Decoding, Encoding
-from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.calibrator import Calibrating
 from relay_sdr.protocol.air.reception import Reception
 from relay_sdr.protocol.air.timebase import acquisition_frames
 from relay_sdr.protocol.air.transmission import Transmission
@@ -30,7 +30,7 @@ class Bench:
         self.air = Air(settings)
         timing = signals.Timing(0, 0, np.inf)
         self._receptions = {role: Reception(role, settings, timing) for role in ROLES}
-        self._screenings = {role: Screening(role, settings) for role in ROLES}
+        self._screenings = {role: Calibrating(role, settings) for role in ROLES}
         self._transmissions = {role: Transmission(role, settings) for role in ROLES}
         self._encoding, self._decoding = Encoding(settings), Decoding(settings)
         self._broadcasts, self._chunks = broadcasts, chunks
@@ -102,7 +102,8 @@ class Bench:
                 case signals.Estimates():
                     self._carry(role, self._screenings[role].handle(item), screened=True)
                 case Envelope():
-                    self._carry("relay", self._screenings["relay"].handle(item), screened=True)
+                    outputs = self._screenings[item.recipient].handle(item)
+                    self._carry(item.recipient, outputs, screened=True)
                 case signals.BroadcastSamples():
                     [decoded] = self._decoding.handle(item)
                     self.decoded.append(np.array_equal(decoded.ciphertext, PAYLOAD))

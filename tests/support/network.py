@@ -71,10 +71,13 @@ class Network:
 
     A message may meet "lose", "duplicate" and "reorder", or bring a "replay" of any earlier one.
     "delay" lets time pass while work is waiting. "crash" restarts a node between two outputs, and
-    so does setting `crash_at` to a number up to `crash_points`.
+    so does setting `crash_at` to a number up to `crash_points`. `slow(frame)` says whether the links
+    then ask to be gathered into stretches.
     """
 
-    def __init__(self, seed, overrides=None, faults=None, outage=0.1, flip=0.002, los=None):
+    def __init__(
+        self, seed, overrides=None, faults=None, outage=0.1, flip=0.002, los=None, slow=None
+    ):
         self.settings = with_overrides(Settings(), SMALL | (overrides or {}))
         self.faults = Counter(faults or {})
         self.pads = PadAuditor(borrows=self.settings.protocol.scheme != "optimal")
@@ -82,7 +85,8 @@ class Network:
         self.rounds, self.reports, self.traffic, self.injected = [], [], [], Counter()
         self._dice, self._fading = random.Random(seed), np.random.default_rng(seed)
         self._outage, self._flip, self._los = outage, flip, los or (lambda link, frame: 0.2)
-        self._frames, self._offered = {}, set()
+        self._slow = slow or (lambda frame: False)
+        self._frames, self._stretches, self._offered = {}, {}, set()
         self.crash_points, self.crash_at = 0, None
         self._seconds, self._earliest_frame = 0.0, 1
 
@@ -176,23 +180,47 @@ class Network:
         if len(orders) < len(ROLES):
             return
         self._earliest_frame = max(self._earliest_frame, order.frame)
+        if order.beta:
+            self._probe(orders["relay"])
         for link in ENDS:
-            if order.beta and self.settings.protocol.quantizer == "multi-level":
-                self._give_samples(link, when | {"last": orders["relay"].last})
-            elif order.beta:
-                signs = self._fading.integers(0, 2, 2 * self.settings.protocol.blocks, np.uint8)
-                for role in (link, "relay"):
-                    values = signs ^ (self._fading.random(len(signs)) < self._flip / 2)
-                    values[self._fading.random(len(signs)) < 0.25] = 2
-                    self.nodes[role].radio.append(self._decisions(link, values, when))
             if orders[link].expected_bits:
                 heard = orders["relay"].ciphertext[
                     : 0 if self._dice.random() < self._outage else None
                 ]
                 self.nodes[link].radio.append(signals.Decoded(ciphertext=heard, **when))
 
-    def _give_samples(self, link, fields, correlation=0.97):
-        shared, *noises = self._fading.normal(size=(3, 2 * self.settings.protocol.blocks))
+    def _probe(self, order):
+        """What the nodes' quantizers make of a round: at once, or when its stretch closes."""
+        is_pooled = self.settings.protocol.quantizer == "multi-level"
+        seen = {"session": order.session, "correlated": self._slow(order.frame), "doppler_hz": 200}
+        if order.gather or is_pooled:
+            for link in ENDS:
+                heard = signals.Heard(link=link, frame=order.frame, **seen)
+                self.nodes["relay"].radio.append(heard)
+        waiting = self._stretches.setdefault(order.session, [])
+        waiting.append(order)
+        if order.gather and not order.closes:
+            return
+        for place, round_ in enumerate(self._stretches.pop(order.session)):
+            # As in a room, a stretch fills only its first rounds.
+            count = 2 * self.settings.protocol.blocks * (3 * place < 2 * len(waiting))
+            when = seen | {"frame": round_.frame}
+            for link in ENDS:
+                if is_pooled:
+                    flags = {"last": round_.last, "gathered": round_.gather}
+                    self._give_samples(link, when | flags, count)
+                else:
+                    self._give_decisions(link, when, count)
+
+    def _give_decisions(self, link, when, count):
+        signs = self._fading.integers(0, 2, count, np.uint8)
+        for role in (link, "relay"):
+            values = signs ^ (self._fading.random(len(signs)) < self._flip / 2)
+            values[self._fading.random(len(signs)) < 0.25] = 2
+            self.nodes[role].radio.append(self._decisions(link, values, when))
+
+    def _give_samples(self, link, fields, count, correlation=0.97):
+        shared, *noises = self._fading.normal(size=(3, count))
         fields |= {"correlation": 0 * shared + correlation, "known": 0 * shared, "link": link}
         for role, noise in zip((link, "relay"), noises, strict=True):
             samples = correlation**0.5 * shared + (1 - correlation) ** 0.5 * noise

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+from relay_sdr.protocol.messages import Plan
 from relay_sdr.protocol.reports import PoolReport
 from tests.support.network import Network
 
@@ -31,7 +32,9 @@ def random_schedule(seed, more=None):
     }
     faults = {fault: most * dice.random() for fault, most in _RATES.items() if dice.random() < 0.75}
     overrides |= more or {}
-    return _counts(Network(seed, overrides, faults, flip=0.001).run(faulty_steps=1500))
+    slow_frames = dice.choice([range(0), range(1000), range(dice.randrange(40), 45)])
+    network = Network(seed, overrides, faults, flip=0.001, slow=slow_frames.__contains__)
+    return _counts(network.run(faulty_steps=1500))
 
 
 def restart_at(point, rounds):
@@ -51,5 +54,6 @@ def _counts(network):
         keyed_runs=bool(network.nodes["a"].keys),
         borrowed_bits=network.pads.borrowed_bits,
         pad_bits=len(network.pads.spent),
+        stretches=sum(isinstance(m.body, Plan) and m.body.closes for m in network.traffic) // 2,
         points=network.crash_points,
     )

@@ -1,19 +1,31 @@
 """In multi-level mode: her attempt to decode a link's pool as its end node does."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_sdr.arrays import Bits, Ints, Reals
 from relay_sdr.experiment.eve.links import SUREST
 from relay_sdr.keying import cells
-from relay_sdr.keying.bits import unpack
+from relay_sdr.keying.bits import NO_BITS, unpack
 from relay_sdr.phy.coding.syndromes import Mender, Syndrome
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link.reconciliation import amplified
 
 _HUNCH = 1e-3  # Her log-odds for a guess that the tag has shown to be wrong somewhere.
 _ALMOST_ONE = 1 - 1e-6
+
+
+class Attempt(NamedTuple):
+    key: Bits
+    decoded: bool
+    """Whether her tag matched the relay's."""
+
+    @property
+    def odds(self) -> Reals:
+        """log P(1)/P(0) for each bit of the key."""
+        return (2.0 * self.key - 1) * (SUREST if self.decoded else _HUNCH)
 
 
 @dataclass
@@ -36,10 +48,10 @@ class OverheardPool:
                 self.levels.append([])
             self.levels[-1].append(prompt)
 
-    def key_odds(self, clues: Reals, truth: Reals, level_bits: int) -> Reals:
-        """log P(1)/P(0) for each bit of the key. `truth` only tells her how good her clues are."""
+    def attempt(self, clues: Reals, truth: Reals, level_bits: int) -> Attempt:
+        """`truth` only tells her how good her clues are."""
         if not (self.seal and self.seal.key_bits):
-            return np.zeros(0)
+            return Attempt(NO_BITS, False)
         grades = np.frombuffer(self.offer.grades, np.uint8)
         depths = cells.depths_of(grades[grades > 0])
         guesses, correlation = _calibrated(clues[grades > 0], truth[grades > 0], depths)
@@ -49,7 +61,7 @@ class OverheardPool:
             labels[depths > level] |= _decoded(llrs, instalments).astype(np.int64) << level
         seed = unpack(self.seal.hash_seed, depths.sum() + level_bits + self.seal.key_bits - 1)
         tag, key = amplified(labels, depths, seed, level_bits, self.seal.key_bits)
-        return (2.0 * key - 1) * (SUREST if tag == self.seal.tag else _HUNCH)
+        return Attempt(key, tag == self.seal.tag)
 
 
 def _calibrated(clues: Reals, truth: Reals, depths: Ints) -> tuple[Reals, Reals]:

@@ -105,7 +105,7 @@ class Eavesdropper:
             return False
         truth = [round_[f"samples {link}"] for round_ in rounds]
         clues = list(map(guesser.aligned, (round_[f"clues {link}"] for round_ in rounds), truth))
-        odds = pool.key_odds(np.concatenate(clues), np.concatenate(truth), self._level_bits)
+        odds = pool.attempt(np.concatenate(clues), np.concatenate(truth), self._level_bits).odds
         pieces = key_pieces(odds, len(rounds), self._blocks * rounds[-1]["order"].gather)
         for round_, piece in zip(rounds, pieces, strict=True):
             round_[f"odds {link}"] = piece

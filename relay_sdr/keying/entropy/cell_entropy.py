@@ -15,6 +15,7 @@ from relay_sdr.keying.statistics.pool import pool_entropy
 _EXCESSES = 0.5 ** np.arange(6)
 _CONFIDENCE_ERRORS = float(special.ndtri(0.99))
 _COARSE_DEPTH = 2
+_CHANCE_SHORTFALL = 8.0  # times the root of their number: fair signs seldom test worse
 # Bits that reconciling a sample costs beyond the ideal, at the least.
 _LEAST_WASTE = 0.02
 
@@ -60,12 +61,19 @@ class LabelEntropy(NamedTuple):
         signs = (labels >> depths - 1).astype(np.uint8)
         # The result is made public, and unlike the rest of the model it depends on the labels.
         modelled = total - overheard - uneven - total.bit_length()
-        return cls(total, modelled, total - len(signs) + pool_entropy(signs), level_bits)
+        return cls(total, modelled, _tested_bits(signs, total), level_bits)
 
     def ledger(self, disclosed_bits: int) -> Ledger:
         return Ledger.draw_up(
             self.label_bits, self.modelled_bits, self.tested_bits, disclosed_bits, self.level_bits
         )
+
+
+def _tested_bits(signs: Bits, label_bits: int) -> float:
+    """Whoever can guess a share of the signs is taken to guess as much of every finer level."""
+    shortfall = len(signs) - pool_entropy(signs)
+    proven = max(shortfall - _CHANCE_SHORTFALL * math.sqrt(len(signs)), 0.0) / len(signs)
+    return label_bits - shortfall - proven * (label_bits - len(signs))
 
 
 def unevenness(labels: Ints, depths: Ints, groups: Ints) -> float:

@@ -39,6 +39,31 @@ def exposure_of(known: Reals, kept: Reals, imbalance: float = 0.0) -> Bits:
     return np.asarray(np.ceil(FULLY_EXPOSED * advantage), np.uint8)
 
 
+def mask_information(known: Reals, kept: Reals) -> Reals:
+    """The bits that the masks give away for each kept sample, of the samples that foretell it.
+
+    Whether a sample was kept is public. It depends on the share `known` of its variance that
+    other samples explain, and so it says something of those.
+    """
+    kept = np.clip(kept, 1e-12, 1)
+    known = np.minimum(known, _ALMOST_ONE)[..., np.newaxis]
+    guard, guess = -special.ndtri(kept / 2)[..., np.newaxis], np.sqrt(known) * _NODES
+    doubt = np.sqrt(1 - known)
+    chances = special.ndtr((guess - guard) / doubt) + special.ndtr((-guess - guard) / doubt)
+    return np.maximum(_binary_entropy(kept) - _binary_entropy(chances) @ _WEIGHTS, 0) / kept
+
+
+def with_loss(exposure: Bits, bits: Reals) -> Bits:
+    """The exposure of bits that each have this much less entropy."""
+    squared = (1 + (exposure / FULLY_EXPOSED) ** 2) * np.exp2(np.minimum(bits, 1)) - 1
+    return np.asarray(np.ceil(FULLY_EXPOSED * np.sqrt(np.minimum(squared, 1)) - 1e-6), np.uint8)
+
+
+def _binary_entropy(chance: Reals) -> Reals:
+    chance = np.minimum(chance, 1)
+    return (special.entr(chance) + special.entr(1 - chance)) / np.log(2)
+
+
 def entropy_left(*views: Bits) -> float:
     """A lower bound on the collision entropy of some bits, given each view of them.
 

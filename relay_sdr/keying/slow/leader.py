@@ -8,11 +8,13 @@ import numpy as np
 
 from relay_sdr.arrays import Complexes, Reals, Samples
 from relay_sdr.keying.slow import alignment, pieces
+from relay_sdr.keying.slow.pauses import pauses
 from relay_sdr.keying.slow.pieces import Recipe
 from relay_sdr.keying.slow.stretch import Stretch
-from relay_sdr.keying.source.fading_model import power
+from relay_sdr.keying.source.fading_model import FadingModel, power
 from relay_sdr.keying.source.features import Features
-from relay_sdr.keying.source.health import Ailment
+from relay_sdr.keying.source.health import Ailment, is_static
+from relay_sdr.keying.source.lines import LineWatch
 
 # What is made public of a stretch besides its recipes: both ends' levels and SNRs, the LOS share,
 # and its entropy. Each is rounded so coarsely that it takes 5 bits or fewer to write.
@@ -22,8 +24,6 @@ _REPORTED_BITS = 35
 _SIZES_TELL_OF_SIGNS = 0.25
 _SHARE_STEPS = 128
 _DROPOUT_BITS = 8  # A block that was taken for a dropout may have been a deep fade.
-_POWER_BITS = math.log2(2 * math.pi / math.e) / 2
-"""By how much the power of Rayleigh fading falls short of a normal value's entropy."""
 _HOPELESS_SHARE = 0.85
 _SHIFT_PRIOR, _SUREST_SHIFT = 3.0, 20.0  # log-odds
 _TOLERATED_MISFIT = 0.02  # of a term's variance
@@ -56,6 +56,7 @@ class Leader:
         # A simulated channel may hold each gain for a whole block. Then no shift is due.
         self._shift_odds = _SHIFT_PRIOR
         self._pieces: list[_Piece] = []
+        self._lines = LineWatch()
 
     def plan(self, own: Stretch, their_jumps: Sequence[int], their_snr_db: int) -> list[Recipe]:
         """`own` must lack every block that either end lacks."""
@@ -63,9 +64,11 @@ class Leader:
         if not 0 < own.noise < math.inf:
             return []
         noise = own.noise * (1 + 10 ** ((own.snr_db - their_snr_db) / 10)) / 2
-        for start, stop in own.spans(their_jumps):
+        for start, stop in own.without(pauses(own.series, own.noise)).spans(their_jumps):
             piece = own.series[start:stop]
-            whole, bands = pieces.smoothed(piece, noise)
+            if is_static(FadingModel(piece[np.isfinite(piece)], own.noise, len(piece))):
+                continue
+            whole, bands = pieces.smoothed(piece, noise, own.has_jitter)
             if recipe := pieces.best_recipe(start, piece, bands):
                 self._pieces.append(_Piece(recipe, whole))
         return [piece.recipe for piece in self._pieces]
@@ -82,11 +85,12 @@ class Leader:
             disclosed = (_REPORTED_BITS + _DROPOUT_BITS * dropouts) * len(terms) / terms_in_all
             disclosed = self._weight_of_sizes * (disclosed + recipe.bits)
             share = _known_share(own, recipe, terms, disclosed)
+            has_few_paths = self._lines.finds_few_paths(recipe.series(terms))
             ailments.append(
                 "not reciprocal"
                 if misfit > _MISFIT_LIMIT
                 else "predictable"
-                if share > _HOPELESS_SHARE
+                if share > _HOPELESS_SHARE or has_few_paths
                 else None
             )
             # Each term bears its part by its worth, so leaving out weak ones sheds no charge.
@@ -131,9 +135,7 @@ class Leader:
 def _known_share(own: Stretch, recipe: Recipe, terms: Samples, disclosed_bits: float) -> float:
     """Of what the two ends share in a piece's keyed terms, the part that is not secret."""
     lost = pieces.lost_in(own.series[recipe.start : recipe.stop])
-    known = pieces.known_bits(recipe, terms, lost) + disclosed_bits
-    known += _POWER_BITS * len(terms) * own.is_power
+    known = pieces.known_bits(recipe, terms, lost, own.is_power) + disclosed_bits
     shared = np.delete(pieces.shared_bits(own.correlation(recipe)), own.places(recipe)).sum()
-    return (
-        math.ceil(_SHARE_STEPS * min(known / (pieces.parts_of(terms) * shared), 1)) / _SHARE_STEPS
-    )
+    share = min(known / (pieces.parts_of(terms) * shared), 1.0)
+    return (math.ceil(_SHARE_STEPS * math.sqrt(share)) / _SHARE_STEPS) ** 2

@@ -9,9 +9,9 @@ from msgspec import Meta
 from scipy import fft
 
 from relay_sdr.arrays import Ints, Reals, Samples
+from relay_sdr.keying.entropy.rivals import least_surprise, shape_surprise
 from relay_sdr.keying.slow import gaps
 from relay_sdr.keying.slow.bands import LEVELS, Bands, band_bits
-from relay_sdr.keying.slow.rivals import least_surprise
 from relay_sdr.keying.source.fading_model import power
 from relay_sdr.theory.multi_level import MOST_SAMPLE_BITS
 
@@ -21,9 +21,12 @@ MOST_BANDS = 64
 _LEAST_LEVEL = 2  # Twice the noise. Below it two ends share under 0.2 bits in a real part.
 _REST_BELOW = 2.0**-6
 _HIGHEST_FLOOR = 1 / 30  # of the variance
+_WHITE_FLOOR = 1 / 5  # Above this the fading itself is nearly white.
 _LAST_BANDS_TRIED = 5
 _WASTE_BITS = 0.25  # What reconciling one real part costs beyond the ideal.
 _REFITS = 2
+_POWER_SHORTFALL = math.log(2 * math.pi / math.e)
+"""The power of Rayleigh fading has the entropy of a normal value of this much less log-variance."""
 _EDGE_TERMS = 2
 """What the past says of a piece's first moments, beyond what it says of any later one."""
 
@@ -78,22 +81,29 @@ class Recipe(msgspec.Struct, frozen=True, array_like=True, forbid_unknown_fields
         scale = math.sqrt(power(terms[1:]).mean() / parts_of(piece))
         return terms / scale if scale > 0 else terms
 
+    def series(self, terms: Samples) -> Samples:
+        """The piece again, without its mean, and with only one value for each kept term."""
+        spectrum = terms * np.sqrt(self.variances / parts_of(terms))
+        spectrum[0] = 0
+        return fft.idct(spectrum, norm="ortho")
+
 
 def parts_of(series: Samples) -> int:
     return 2 if np.iscomplexobj(series) else 1
 
 
-def smoothed(piece: Samples, noise: float) -> tuple[Samples, Bands]:
+def smoothed(piece: Samples, noise: float, has_jitter: bool) -> tuple[Samples, Bands]:
     """The piece with its gaps bridged, and its spectrum over the variance `noise`.
 
-    A flat floor far below the fading counts as noise, since a radio's jitter is not reciprocal.
+    With `has_jitter`, a flat floor far below the fading counts as noise too: it is the radios'.
     """
     whole, measured = gaps.joined(piece), noise
     for refit in range(_REFITS + 1):
         powers = power(fft.dct(whole, norm="ortho"))
         powers[0] = powers[1:4].mean()  # The line of sight has no band of its own.
         floor = powers[-len(powers) // 4 :].mean()
-        noise = max(measured, min(floor, _HIGHEST_FLOOR * powers.mean()))
+        is_jitter = has_jitter and floor < _WHITE_FLOOR * powers.mean()
+        noise = max(measured, min(floor, _HIGHEST_FLOOR * powers.mean()) * is_jitter)
         bands = Bands.fit(powers / noise, parts_of(piece))
         if refit < _REFITS:
             whole = gaps.bridged(piece, bands.of_terms)
@@ -116,6 +126,10 @@ def best_recipe(start: int, piece: Samples, bands: Bands) -> Recipe | None:
         for count in counts[-_LAST_BANDS_TRIED:]
     ]
 
+    # Leaving terms out would only blur what the rivals can see in the probes themselves.
+    if recipes and recipes[-1].stops[-1] == len(piece):
+        return recipes[-1]
+
     def worth(recipe: Recipe) -> float:
         shared = parts_of(piece) * (shared_bits(recipe.correlation) - _WASTE_BITS).sum()
         known = known_bits(recipe, recipe.terms(piece), lost_in(piece))
@@ -129,16 +143,16 @@ def shared_bits(correlation: Reals) -> Reals:
     return np.minimum(-np.log2(1 - correlation**2) / 2, MOST_SAMPLE_BITS)
 
 
-def known_bits(recipe: Recipe, terms: Samples, lost: Ints) -> float:
+def known_bits(recipe: Recipe, terms: Samples, lost: Ints, is_power: bool = False) -> float:
     """By how much an eavesdropper's best model beats the recipe's, by which the terms are new.
 
     She is granted all earlier probes, and which blocks were `lost`.
     """
-    parts, variances = parts_of(terms), recipe.variances
-    spectrum = terms * np.sqrt(variances / parts)
-    spectrum[0] = 0
-    lead = np.log(variances).mean() - least_surprise(fft.idct(spectrum, norm="ortho"))
-    predicted = max(parts / 2 * len(terms) * float(lead) / math.log(2), 0.0)
+    parts, series = parts_of(terms), recipe.series(terms)
+    claimed = float(np.log(recipe.variances).mean())
+    lead = max(claimed - least_surprise(series), 0.0) + _POWER_SHORTFALL * is_power
+    lead = max(lead, claimed - shape_surprise(series))
+    predicted = parts / 2 * len(terms) * lead / math.log(2)
     edges = _EDGE_TERMS * parts * float(shared_bits(recipe.correlation).max())
     bridged = gaps.bridging_bits(lost, recipe.all_variances, len(terms), parts)
     return predicted + edges + bridged

@@ -29,6 +29,8 @@ class Stretch(NamedTuple):
     """Whether the two ends' radios add phases of their own."""
     is_power: bool = False
     """Whether the values are the squared magnitudes of the channel's gains."""
+    has_jitter: bool = True
+    """Whether the radios may add errors that `noise` leaves out."""
 
     @classmethod
     def of_powers(cls, gains: Complexes, noise: float, jumps: Sequence[int]) -> "Stretch":

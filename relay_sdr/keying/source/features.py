@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relay_sdr.arrays import Complexes, Reals, Samples
 from relay_sdr.keying.entropy.exposure import combined_knowledge
@@ -37,6 +38,10 @@ class Features(NamedTuple):
     def known_to(self, eve_correlation: float) -> Reals:
         """The share of each sample's variance that an eavesdropper without noise could predict."""
         return combined_knowledge(self.predictable, eve_correlation**2 * self.correlation)
+
+    def given(self, explained: ArrayLike) -> "Features":
+        """With one more clue granted to her, which explains this share of each one's variance."""
+        return self._replace(predictable=combined_knowledge(self.predictable, explained))
 
 
 def unusable(count: int) -> Features:
@@ -92,15 +97,24 @@ class LinkObserver:
         self._learn(self._samples_of(estimates), noise, clipped)
 
     def observe(
-        self, estimates: Complexes, noise: float, beta: float, *, clipped: float = 0.0
+        self,
+        estimates: Complexes,
+        noise: float,
+        beta: float,
+        *,
+        clipped: float = 0.0,
+        look: bool = False,
     ) -> Features:
-        """A round's features: two samples for each block, or one where magnitudes are used."""
+        """A round's features: two samples for each block, or one where magnitudes are used.
+
+        With `look`, the search for patterns runs now, whether or not it is due.
+        """
         samples = self._samples_of(estimates)
         if (model := self._learn(samples, noise, clipped)) is None:
             return unusable(len(reals(samples)))
         received = samples[np.isfinite(samples)]
         self.statistics = link = self._track(received, model, noise, beta)
-        self._patterns.add(received, model.predictor)
+        self._patterns.add(received, model.predictor, look)
         # A few cycles of slow fading look like a pattern. Its stretches will tell.
         if self._patterns.periodic and not model.is_slow:
             self.ailment = "periodic"

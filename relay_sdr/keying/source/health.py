@@ -9,7 +9,15 @@ from relay_sdr.arrays import Mask, Samples
 from relay_sdr.keying.source.fading_model import FadingModel, power
 
 Ailment: TypeAlias = Literal[
-    "static", "stuck", "clipped", "periodic", "predictable", "unsteady", "not reciprocal"
+    "static",
+    "stuck",
+    "clipped",
+    "periodic",
+    "repeated",
+    "predictable",
+    "alike",
+    "unsteady",
+    "not reciprocal",
 ]
 
 EXPLANATIONS: dict[Ailment, str] = {
@@ -17,6 +25,14 @@ EXPLANATIONS: dict[Ailment, str] = {
     "stuck": "the receiver is stuck: it repeats its readings or has no noise",
     "clipped": "the receiver clips, so lower its gain",
     "periodic": "the channel repeats a pattern that others could predict, as a fan would cause",
+    "repeated": (
+        "the channel comes again as it was earlier, as on a lap that is driven twice, and what "
+        "has been used once is no new secret"
+    ),
+    "alike": (
+        "the two links fade alike, so the XOR of their keys would give both away. Move A and B "
+        "further apart"
+    ),
     "predictable": (
         "the channel moves, but its past foretells its future, as when a fan turns or only a few "
         "things scatter"

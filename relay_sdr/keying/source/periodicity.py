@@ -40,12 +40,12 @@ class PatternWatch:
         self._round_powers.clear()
         self._probes_to_next_look = 0.0
 
-    def add(self, samples: Samples, predictor: Predictor) -> None:
+    def add(self, samples: Samples, predictor: Predictor, look: bool = False) -> None:
         self._rounds.append(samples)
         self._round_powers.append(float(np.vdot(samples, samples).real) / len(samples))
         self._probes_to_next_look -= len(samples)
         self._probes_to_acquit -= len(samples)
-        if self._probes_to_next_look <= 0 and self._probes_to_acquit <= 0:
+        if (look or self._probes_to_next_look <= 0) and self._probes_to_acquit <= 0:
             series = np.concatenate(self._rounds)
             self._probes_to_next_look = min(len(series) / 3, _LONGEST_PAUSE_PROBES)
             height = _LINGERING_HEIGHT if self.periodic else _LINE_HEIGHT

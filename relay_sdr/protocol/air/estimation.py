@@ -67,6 +67,7 @@ class LinkReceiver:
             gather=order.gather,
             closes=order.closes,
             last=order.last,
+            barred=order.barred,
             overflow=self._first_gap(frame),
         )
         self._beacons.append(self.heard_beacon)

@@ -14,7 +14,7 @@ import numpy as np
 from relay_sdr.arrays import Complexes, Mask
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.bits import pack, unpack
-from relay_sdr.keying.slow.conditions import conditions
+from relay_sdr.keying.slow.conditions import Conditions, conditions
 from relay_sdr.keying.slow.gaps import dropouts
 from relay_sdr.keying.slow.leader import Appraisal, Leader
 from relay_sdr.keying.slow.pieces import Recipe
@@ -132,7 +132,7 @@ class Gathering:
         recipes: Sequence[Recipe],
         appraisal: Appraisal,
     ) -> Iterator[Terms]:
-        layout, features = self._layout, appraisal.features
+        layout = self._layout
         seen = conditions(
             ours.stretch,
             recipes,
@@ -141,22 +141,30 @@ class Gathering:
             layout.block_seconds,
             appraisal.steady_share,
         )
-        shares = dealt(len(features.samples), len(rounds), layout.blocks)
-        for round_, places in zip(rounds, shares, strict=True):
-            # As a PDU would round them, so that a flowgraph and a replay give the same bits.
-            samples, correlation, predictable = (part[places].astype("f4") for part in features)
-            yield Terms(
-                session=round_.session,
-                frame=round_.frame,
-                link=round_.link,
-                samples=samples,
-                correlation=correlation,
-                predictable=predictable,
-                ailment=appraisal.ailment or "",
-                closes=round_.closes,
-                last=round_.last,
-                **seen._asdict(),
-            )
+        return dealt_terms(rounds, layout.blocks, appraisal, seen)
+
+
+def dealt_terms(
+    rounds: Sequence[Estimates], blocks: int, appraisal: Appraisal, seen: Conditions
+) -> Iterator[Terms]:
+    """A stretch's features, shared out among its rounds of `blocks` probes each."""
+    features = appraisal.features
+    shares = dealt(len(features.samples), len(rounds), blocks)
+    for round_, places in zip(rounds, shares, strict=True):
+        # As a PDU would round them, so that a flowgraph and a replay give the same bits.
+        samples, correlation, predictable = (part[places].astype("f4") for part in features)
+        yield Terms(
+            session=round_.session,
+            frame=round_.frame,
+            link=round_.link,
+            samples=samples,
+            correlation=correlation,
+            predictable=predictable,
+            ailment=appraisal.ailment or "",
+            closes=round_.closes,
+            last=round_.last,
+            **seen._asdict(),
+        )
 
 
 def _mask(packed: bytes, stretch: Stretch) -> Mask:

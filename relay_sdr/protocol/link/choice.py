@@ -3,16 +3,19 @@
 from relay_sdr.protocol.link.consensus import Consensus
 from relay_sdr.protocol.link.multi_level import Pooling, Sampling
 from relay_sdr.protocol.link.two_level import Decide, Quantization, check_quantizer
+from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.stage import Stage
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 
-def quantizing_stage(role: Role, settings: Settings, decide: Decide | None = None) -> Stage:
+def quantizing_stage(
+    role: Role, settings: Settings, decide: Decide | None = None, vetting: Vetting | None = None
+) -> Stage:
     if settings.protocol.quantizer == "two-level":
-        return Quantization(role, settings, decide)
+        return Quantization(role, settings, decide, vetting)
     check_quantizer(settings, decide)
-    return Sampling(role, settings)
+    return Sampling(role, settings, vetting)
 
 
 def agreeing_stage(role: Role, settings: Settings) -> Stage:

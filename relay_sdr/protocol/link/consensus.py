@@ -71,4 +71,5 @@ def _key(own: Decisions, agreed: Mask, doubted: bool = False) -> PairwiseKey:
         correlated=own.correlated,
         doppler_hz=own.doppler_hz,
         doubted=own.doubted or doubted,
+        lap_rounds=own.lap_rounds,
     )

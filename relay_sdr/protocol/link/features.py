@@ -9,6 +9,8 @@ import numpy as np
 
 from relay_sdr.keying.source.features import Features, LinkObserver, unusable
 from relay_sdr.keying.source.health import EXPLANATIONS, Ailment, missing_share
+from relay_sdr.keying.source.review import Review
+from relay_sdr.protocol.link.vetting import Verdict, Vetting
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Disclosed, LinkReport, Notice, Unhealthy
 from relay_sdr.protocol.signals import Estimates, Heard, Terms
 from relay_sdr.protocol.stage import Outputs, Stage
@@ -36,52 +38,86 @@ class Alarm:
 
 
 class LinkWatch:
-    """Gives each round's features: at once from its estimates, or later from a stretch's terms."""
+    """Gives each round's features: at once from its estimates, or later from a stretch's terms.
 
-    def __init__(self, link: End, settings: Settings) -> None:
+    Only the relay's has a verdict to apply, and reviews the rounds that are keyed one by one.
+    """
+
+    def __init__(self, link: End, settings: Settings, reviews: bool) -> None:
         self._link, self._settings, self._alarm = link, settings, Alarm(link)
-        self._observer = LinkObserver(settings.protocol.blocks, settings.sync.mode == "free")
+        magnitudes = settings.sync.mode == "free"
+        self._observer = LinkObserver(settings.protocol.blocks, magnitudes)
+        self._review = Review(not magnitudes) if reviews else None
         self._rounds, self._was = 0, (-1, False)
         self._in_stretch = Counter[Ailment | None]()
         self._ailment: Ailment | None = None
+        self._doubted, self._lap_rounds = False, 0
         self._news: list[object] = []
         self._seen = Heard(session=0, frame=0, link=link)
 
-    def observe(self, round_: Estimates) -> Features | None:
+    def observe(self, round_: Estimates, verdict: Verdict) -> Features | None:
         """None for a round that went into a stretch."""
-        observer, features = self._observer, None
+        observer = self._observer
         if round_.session != self._was[0] or (self._was[1] and not round_.gather):
             observer.restart()
             self._in_stretch.clear()
         self._rounds, self._was = self._rounds + 1, (round_.session, round_.gather)
+        if self._review and (round_.closes or round_.last):
+            self._news.append(LinkReport(self._link, likeness=round(verdict.likeness, 2)))
         if round_.gather:
             observer.follow(round_.gains, round_.noise, round_.clipped)
             self._in_stretch[observer.ailment] += 1
-        else:
-            features = observer.observe(
-                round_.gains, round_.noise, round_.beta, clipped=round_.clipped
-            )
-            self._note_round()
-            self._disclose(round_.frame, features)
+            self._ailment, self._doubted = observer.ailment, False
+            return None
+        features = observer.observe(
+            round_.gains, round_.noise, round_.beta, clipped=round_.clipped, look=round_.last
+        )
+        self._note_round()
+        self._disclose(round_.frame, features)
         self._ailment = cast(Ailment, round_.ailment) or observer.ailment
-        return features
+        self._ailment = self._ailment or ("repeated" if round_.barred else None)
+        self._doubted = self._ailment == "periodic" or (round_.last and verdict.doubted)
+        return self._judged(self._reviewed(features, round_.last), verdict)
 
-    def take_terms(self, terms: Terms) -> Features:
-        counts = self._in_stretch
-        # Each term draws on all of its stretch's rounds. Theirs have been reported already.
-        is_void = counts["clipped"] or counts["stuck"] or 2 * counts["static"] > counts.total()
-        self._ailment = None if is_void else cast(Ailment, terms.ailment) or None
-        parts = terms.samples, terms.correlation, terms.predictable
+    def take_terms(self, terms: Terms, verdict: Verdict) -> Features:
+        counts, parts = self._in_stretch, (terms.samples, terms.correlation, terms.predictable)
         features = Features(*(part.astype(np.float64) for part in parts))
+        self._disclose(terms.frame, features)
+        self._doubted = verdict.doubted
+        self._ailment = cast(Ailment, terms.ailment) or None
+        if self._review:
+            self._review.hear_stretch(features)
+        features = self._judged(features, verdict)
+        # Each term draws on all of its stretch's rounds. Theirs have been reported already.
+        if counts["clipped"] or counts["stuck"]:
+            self._ailment, features = None, unusable(len(terms.samples))
         if terms.closes:
             self._note_stretch(terms)
             counts.clear()
-        self._disclose(terms.frame, features)
-        return unusable(len(terms.samples)) if is_void else features
+        return features
+
+    def _reviewed(self, features: Features, is_look: bool) -> Features:
+        if not (review := self._review):
+            return features
+        review.add(features)
+        if is_look and not review.objects:
+            review.look()
+            self._doubted |= review.objects
+        return unusable(len(features.samples)) if review.objects else features
+
+    def _judged(self, features: Features, verdict: Verdict) -> Features:
+        self._lap_rounds = verdict.lap_rounds
+        if verdict.ailment:
+            self._ailment = self._ailment or verdict.ailment
+            return unusable(len(features.samples))
+        if verdict.likeness:
+            return features.given(verdict.likeness * features.correlation)
+        return features
 
     def description(self, round_: Estimates | Terms) -> dict[str, Any]:
         """The fields of a LinkSignal for the round that was just taken."""
         seen = self._seen
+        is_slow = self._observer.correlated and self._ailment != "not reciprocal"
         return {
             "session": round_.session,
             "frame": round_.frame,
@@ -90,8 +126,9 @@ class LinkWatch:
             "snr_db": round_.snr_db if isinstance(round_, Terms) else seen.snr_db,
             "probes": seen.probes,
             "doppler_hz": seen.doppler_hz,
-            "correlated": self._observer.correlated and self._ailment != "not reciprocal",
-            "doubted": self._ailment == "periodic",
+            "correlated": is_slow or bool(self._review and self._review.objects),
+            "doubted": self._doubted,
+            "lap_rounds": self._lap_rounds,
         }
 
     def reports(self) -> Outputs:
@@ -157,14 +194,27 @@ class FeatureStage(Stage):
     At the relay it also says when a round has been heard whose key will be late.
     """
 
-    def __init__(self, role: Role, settings: Settings) -> None:
+    def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
+        """The relay vets both links on the frames of `settings`, unless it is given a `vetting`."""
         self._role, self._is_pooled = role, settings.protocol.quantizer == "multi-level"
-        self._watches = {link: LinkWatch(link, settings) for link in links_of(role)}
+        is_relay = role == "relay"
+        self._vetting = vetting or (Vetting.of(settings) if is_relay else None)
+        self._watches = {link: LinkWatch(link, settings, is_relay) for link in links_of(role)}
 
     def _react(self, event: object) -> Outputs:
         assert isinstance(event, Estimates | Terms)
+        if self._vetting is None:
+            yield from self._take(event, Verdict())
+            return
+        for admitted in self._vetting.admit(event):
+            yield from self._take(admitted, self._vetting.verdicts[admitted.link])
+
+    def _take(self, event: Estimates | Terms, verdict: Verdict) -> Outputs:
         watch = self._watches[event.link]
-        features = watch.observe(event) if isinstance(event, Estimates) else watch.take_terms(event)
+        if isinstance(event, Estimates):
+            features = watch.observe(event, verdict)
+        else:
+            features = watch.take_terms(event, verdict)
         description = watch.description(event)
         is_late = isinstance(event, Estimates) and (event.gather or self._is_pooled)
         if is_late and self._role == "relay":

@@ -20,6 +20,7 @@ from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link import reconciliation
 from relay_sdr.protocol.link.features import Alarm, FeatureStage
+from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import LinkPoolReport, LinkReport
@@ -38,8 +39,8 @@ _RETREAT = 0.8  # What an overrun leaves of the reciprocity that the next pool a
 class Sampling(FeatureStage):
     """Estimates in, and out again as independent samples, not yet quantized."""
 
-    def __init__(self, role: Role, settings: Settings) -> None:
-        super().__init__(role, settings)
+    def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
+        super().__init__(role, settings, vetting)
         self._eve_correlation = settings.security.assumed_eve_correlation
 
     def _quantized(

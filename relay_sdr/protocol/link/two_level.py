@@ -11,6 +11,7 @@ from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.quantizer import ERASED, Account, TwoLevelAccountant, cross_levels
 from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol.link.features import FeatureStage
+from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.signals import Decisions, Estimates, Terms
 from relay_sdr.roles import Role, links_of
 from relay_sdr.settings import Settings
@@ -38,9 +39,15 @@ def check_quantizer(settings: Settings, decide: Decide | None) -> None:
 
 
 class Quantization(FeatureStage):
-    def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
+    def __init__(
+        self,
+        role: Role,
+        settings: Settings,
+        decide: Decide | None = None,
+        vetting: Vetting | None = None,
+    ) -> None:
         check_quantizer(settings, decide)
-        super().__init__(role, settings)
+        super().__init__(role, settings, vetting)
         self._mismatch, self._decide = settings.protocol.mismatch, decide or cross_levels
         # The relay sees both links, so it alone keeps the accounts.
         self._accountants = {

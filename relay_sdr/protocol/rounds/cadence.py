@@ -1,4 +1,7 @@
-"""Which rounds are gathered into a stretch, and where each stretch and each link's pool ends."""
+"""Which rounds are gathered into a stretch, and where each stretch and each batch ends.
+
+The relay vets a batch's rounds together. In multi-level mode each link also pools them.
+"""
 
 import math
 from collections.abc import Collection
@@ -18,6 +21,8 @@ _FEWEST_PROBES, _MOST_PROBES = 4096, 32768
 _MOST_STRETCH_ROUNDS = 160
 # A pool pays some 900 bits whatever its size.
 _POOL_SECONDS = 55.0
+# In two-level mode. Less would leave the tests weak, and more would hold keys back.
+_BATCH_PROBES, _FIRST_BATCH_PROBES = 3200, 1000
 
 
 class Probing(NamedTuple):
@@ -34,22 +39,25 @@ class Cadence:
     def __init__(self, settings: Settings, session: int) -> None:
         self._blocks = settings.protocol.blocks
         self._frame_seconds = FrameLayout.of(settings).frame_seconds
-        self._full_pool = pooled_rounds(settings)
-        self._pool_size = first_pooled_rounds(settings, session)
+        self._is_pooled = bool(pooled_rounds(settings))
+        self._full_batch = pooled_rounds(settings) or math.ceil(_BATCH_PROBES / self._blocks)
+        self._batch_size = first_pooled_rounds(settings, session) or math.ceil(
+            _FIRST_BATCH_PROBES / self._blocks
+        )
         # Powers hold half as much as complex gains.
         self._prompt_seconds = _PROMPT_SECONDS * (2 if settings.sync.mode == "free" else 1)
         self._streak = 0
         """Rounds in a row that asked for the other regime."""
         self._doppler_hz = 0.0
-        self._in_stretch = self._in_pool = 0
+        self._in_stretch = self._in_batch = 0
         self._is_prompt = True
         """Whether the next gathered pool ends with its first stretch, so that keys come soon."""
         self.gathering = False
 
     @property
     def is_open(self) -> bool:
-        """Whether some rounds wait for their stretch or pool to close."""
-        return bool(self._in_stretch or self._in_pool)
+        """Whether some rounds wait for their batch to close."""
+        return bool(self._in_batch)
 
     def hear(self, links: Collection[LinkSignal]) -> None:
         """Takes what both links made of one round."""
@@ -60,42 +68,40 @@ class Cadence:
     def plan(self, rounds_after: int) -> Probing:
         """The next round, after which the run has `rounds_after` more."""
         switches = self._streak >= (_ROUNDS_TO_LEAVE if self.gathering else _ROUNDS_TO_ENTER)
-        self._in_pool += bool(self._full_pool)
-        must_end = switches or not rounds_after or self._in_pool == MOST_POOLED_ROUNDS
+        self._in_batch += 1
+        must_end = switches or not rounds_after or self._in_batch == MOST_POOLED_ROUNDS
         if self.gathering:
             self._in_stretch += 1
             length = self._stretch_rounds()
             closes = must_end or (self._in_stretch >= length and 2 * rounds_after > length)
             closes |= self._in_stretch == MOST_POOLED_ROUNDS
-            last = closes and (must_end or self._pool_is_full(length, rounds_after))
-            probing = Probing(True, closes, last and bool(self._full_pool))
+            last = closes and (must_end or self._batch_is_full(length, rounds_after))
+            probing = Probing(True, closes, last)
         else:
-            probing = Probing(last=bool(self._full_pool) and (must_end or self._pool_is_due()))
+            probing = Probing(last=must_end or self._in_batch >= self._batch_size)
         if probing.closes:
             self._in_stretch = 0
         if probing.last:
-            self._in_pool, self._pool_size = 0, self._full_pool
+            self._in_batch, self._batch_size = 0, self._full_batch
             self._is_prompt = not self.gathering
         if switches:
             self.gathering, self._streak = not self.gathering, 0
         return probing
 
-    def _pool_is_due(self) -> bool:
-        return self._in_pool >= self._pool_size
-
     def _stretch_rounds(self) -> int:
         terms_a_second = 2 * self._doppler_hz
-        seconds = self._prompt_seconds if self._is_prompt and self._full_pool else _USUAL_SECONDS
+        seconds = self._prompt_seconds if self._is_prompt and self._is_pooled else _USUAL_SECONDS
         if terms_a_second:
             seconds = min(seconds, _AMPLE_TERMS / terms_a_second)
             seconds = min(max(seconds, _FEWEST_TERMS / terms_a_second), _LONGEST_SECONDS)
         rounds = max(round(seconds / self._frame_seconds), math.ceil(_FEWEST_PROBES / self._blocks))
         return min(rounds, _MOST_PROBES // self._blocks, _MOST_STRETCH_ROUNDS)
 
-    def _pool_is_full(self, stretch_rounds: int, rounds_after: int) -> bool:
-        seconds = self._in_pool * self._frame_seconds
-        if self._is_prompt or self._in_pool + stretch_rounds > MOST_POOLED_ROUNDS:
+    def _batch_is_full(self, stretch_rounds: int, rounds_after: int) -> bool:
+        seconds = self._in_batch * self._frame_seconds
+        has_room = self._in_batch + stretch_rounds <= MOST_POOLED_ROUNDS
+        if self._is_prompt or not (self._is_pooled and has_room):
             return True
         is_full = seconds >= _POOL_SECONDS or 4 * self._doppler_hz * seconds >= POOL_SAMPLES
-        has_stub = 3 * rounds_after < self._in_pool <= MOST_POOLED_ROUNDS - rounds_after
+        has_stub = 3 * rounds_after < self._in_batch <= MOST_POOLED_ROUNDS - rounds_after
         return is_full and not has_stub

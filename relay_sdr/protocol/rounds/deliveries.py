@@ -25,6 +25,7 @@ class Deliveries:
         self._state, self._channels = state, channels
         self._resends_all = settings.protocol.resend
         self._most_unchecked = 2 * settings.protocol.rounds_ahead
+        self._vetted_round = 0
         self._unreported: dict[int, Broadcast] = {}
         self._unchecked: deque[Broadcast] = deque()
         """In the order in which they were aired."""
@@ -95,8 +96,11 @@ class Deliveries:
                 return
             del self._unreported[number]
             delivered = oldest.round.phase is Phase.DELIVERED
+            # The first round of a stretch or pool comes with its verdict already.
+            if oldest.round.ends_batch or not oldest.round.keyed_alone:
+                self._vetted_round = number
             for end in oldest.receipts and ENDS:
-                yield self._channels[end].send(Outcome(number, delivered))
+                yield self._channels[end].send(Outcome(number, delivered, self._vetted_round))
             report = msgspec.structs.replace(oldest.report, delivered=int(delivered))
             self._state.record(report)
             yield report

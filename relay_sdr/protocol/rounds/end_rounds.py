@@ -31,6 +31,8 @@ class EndRounds:
         self._broadcasts: deque[tuple[int, Header, bool]] = deque()
         self._awaiting_outcome: dict[int, tuple[Share, int]] = {}
         """With the frame of its broadcast."""
+        self._unvetted: dict[int, Share] = {}
+        """Kept out of the store, so that they go with their session if no verdict comes."""
         self._first_frame: int | None = None
         self.frames_delivered = 0
         """From the session's first frame to the broadcast of the latest share."""
@@ -40,6 +42,7 @@ class EndRounds:
     def take_plan(self, plan: Plan) -> Outputs:
         header = plan.broadcast
         in_flight = len(self._broadcasts) + len(self._awaiting_outcome) + len(self._lost)
+        in_flight += len(self._unvetted)
         if in_flight > MAX_ROUNDS_IN_FLIGHT:
             raise PeerError("too many rounds in flight")
         if plan.frame <= self._last_frame or (header and header.xor_bits > self._longest_broadcast):
@@ -76,10 +79,14 @@ class EndRounds:
         """After an outage the other node has bits too, and both drop the round."""
         share, frame = self._awaiting_outcome.pop(outcome.round, (None, 0))
         self._lost.pop(outcome.round, None)
-        trusted = outcome.round >= self._state.progress.first_trusted_round
-        if outcome.delivered and trusted and share and share.bits:
-            self._state.shares[outcome.round] = share
-            self.frames_delivered = max(self.frames_delivered, frame - (self._first_frame or 0))
+        if outcome.delivered and share and share.bits:
+            self._unvetted[outcome.round] = share
+        for number in list(takewhile(outcome.vetted_round.__ge__, self._unvetted)):
+            vetted = self._unvetted.pop(number)
+            if number >= self._state.progress.first_trusted_round:
+                self._state.shares[number] = vetted
+                frames = frame - (self._first_frame or 0)
+                self.frames_delivered = max(self.frames_delivered, frames)
 
     def settle(self) -> Outputs:
         """Finish, in order, each round for which everything has arrived."""

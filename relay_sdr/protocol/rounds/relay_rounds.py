@@ -46,6 +46,7 @@ class RelayRounds:
         self._cadence = Cadence(settings, state.progress.session)
         self._deliveries = Deliveries(settings, state, channels)
         self._rounds_to_probe = max(planned_rounds(settings) - state.progress.next_round + 1, 0)
+        self._barred_rounds = state.progress.barred_until - state.progress.next_round
         self._next_frame, self._step = first_frame, 0
         self._empty_frames = acquisition_frames(settings)
         """Those that must go out before anything else does."""
@@ -62,10 +63,14 @@ class RelayRounds:
         return not (self._rounds_to_probe or self._rounds)
 
     def stop_probing(self) -> None:
-        """One more round closes the open stretch and pools, if there are any."""
+        """One more round closes the open batch, if there is one."""
         self._rounds_to_probe = min(self._rounds_to_probe, int(self._cadence.is_open))
 
     def take_signal(self, signal: Heard | PairwiseKey) -> None:
+        if signal.lap_rounds:
+            progress = self._state.progress
+            until = progress.next_round + len(self._rounds) + signal.lap_rounds
+            progress.barred_until = max(progress.barred_until, until)
         if round_ := self._rounds.get(signal.frame):
             if isinstance(signal, PairwiseKey):
                 round_.keys[signal.link] = signal
@@ -164,6 +169,7 @@ class RelayRounds:
             ciphertext=broadcast.ciphertext if broadcast else NO_BITS,
             broadcast_beta=header.beta if header else 0.0,
             receiver=header.receiver if header else "b",
+            barred=probes and self._barred_rounds >= 0,
             **probing._asdict(),
         )
         yield from map(Notice, self._steering.take_notices())
@@ -172,13 +178,15 @@ class RelayRounds:
 
     def _begin_round(self, frame: int) -> tuple[float, Probing]:
         self._rounds_to_probe -= 1
+        self._barred_rounds -= 1
         beta, probing = self._steering.choose_beta(), self._cadence.plan(self._rounds_to_probe)
         alone = not (probing.gather or self._is_pooled)
-        self._rounds[frame] = round_ = Round(frame, self._step, beta, probing.gather, alone)
+        round_ = Round(frame, self._step, beta, probing.gather, alone, probing.last)
+        self._rounds[frame] = round_
         self._unheard.append(round_)
         if alone:
             round_.keys_due = self._step + self._ahead
-        elif not self._cadence.is_open:
+        elif probing.last:
             for waiting in self._rounds.values():
                 if waiting.keys_due is None:
                     waiting.keys_due = self._step + self._ahead + DISTILLING_FRAMES

@@ -32,6 +32,8 @@ class Progress(msgspec.Struct):
     next_round: int = 1
     confirmed_pool: int = 0
     first_trusted_round: int = 0
+    barred_until: int = 0
+    """At the relay: a session that starts before this round must not trust its links till then."""
 
 
 @dataclass(frozen=True)

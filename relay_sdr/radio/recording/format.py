@@ -84,6 +84,7 @@ class Frame(_Entry, frozen=True):
     last: bool = False
     gather: bool = False
     closes: bool = False
+    barred: bool = False
 
     def order(self) -> FrameOrder:
         fields = msgspec.structs.asdict(self)

@@ -10,7 +10,6 @@ import numpy as np
 from relay_sdr import __version__
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
-from relay_sdr.experiment.eve.score import EveScore, raw_score
 from relay_sdr.experiment.tally import ratio
 from relay_sdr.keying.amplification import Key, amplify, seed_length
 from relay_sdr.keying.cascade import Corrector, ParityOracle
@@ -20,14 +19,19 @@ from relay_sdr.keying.pads import KeyBits
 from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.randomness import Randomness
+from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings, flatten
-from relay_sdr.tools.extract.link import Link, key_link
+from relay_sdr.tools.extract.chain import Chain, KeyedLink
 from relay_sdr.tools.extract.reading import Trace
+from relay_sdr.tools.extract.sides import UselessError
+from relay_sdr.tools.extract.stretches import Stretches
 
 FORMAT_VERSION = 1
+_COSTLY_LIKENESS = 0.3
 
 _SETTINGS = (
     "run.seed",
+    "protocol.quantizer",
     "protocol.blocks",
     "protocol.mismatch",
     "protocol.scheme",
@@ -48,7 +52,7 @@ class _Share(NamedTuple):
 def extract(traces: Sequence[Trace], settings: Settings) -> tuple[dict[str, Any], list[Key]]:
     """Of two traces, the first is A and the relay, and the second B and the relay."""
     _check(settings)
-    links = [key_link(trace, settings) for trace in traces]
+    links, descriptions = _key_links(traces, settings)
     shares = _direct(links[0]) if len(links) == 1 else _relayed(links[0], links[1], settings)
     keys: list[Key] = []
     totals = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
@@ -66,16 +70,19 @@ def extract(traces: Sequence[Trace], settings: Settings) -> tuple[dict[str, Any]
         "version": __version__,
         "probes": probes,
         "dropped_probes": sum(trace.dropped for trace in traces),
-        "links": [_describe(*pair) for pair in zip(traces, links, strict=True)],
+        "links": descriptions,
         "shared_bits": totals["pool_bits"],
         "mismatch": ratio(counts["wrong"], totals["pool_bits"]),
         "pools": counts["pools"],
         "pools_failed": counts["pools_failed"],
         "ledger": dict(totals),
+        "link_ledgers": {
+            name: dict(link.ledger) for name, link in zip(ENDS, links, strict=False) if link.ledger
+        },
         "keys": len(keys),
         "secret_bits": len(keys) * KEY_BITS,
         "secret_bits_per_probe": ratio(len(keys) * KEY_BITS, probes),
-        "no_key_reason": None if keys else _why_no_key(links, totals, counts, settings),
+        "no_key_reason": None if keys else _why_no_key(descriptions, totals, counts, settings),
     }
     return result, keys
 
@@ -89,19 +96,41 @@ def _check(settings: Settings) -> None:
         raise InputError("protocol.scheme = optimal is for simulations. Choose buffer or min.")
 
 
-def _direct(link: Link) -> Iterator[_Share]:
-    for key in link.rounds:
-        yield _Share(key.first, key.second, entropy_left(key.exposure))
+def _key_links(
+    traces: Sequence[Trace], settings: Settings
+) -> tuple[list[KeyedLink], list[dict[str, Any]]]:
+    """Each trace's pairwise keys, and its entry in the result."""
+    usable, refusals = {}, {}
+    for name, trace in zip(ENDS, traces, strict=False):
+        try:
+            usable[name] = Stretches(trace, name, settings)
+        except UselessError as error:
+            refusals[name] = [str(error)]
+    chain = Chain(usable, settings, any(trace.eve is not None for trace in traces))
+    if not refusals:
+        chain.run(min(int(trace.rows[-1]) + 1 for trace in traces))
+    links = [chain.links.get(name, KeyedLink()) for name in ENDS[: len(traces)]]
+    return links, [
+        _describe(trace, usable.get(name), link, refusals.get(name, []))
+        for name, trace, link in zip(ENDS, traces, links, strict=False)
+    ]
 
 
-def _relayed(link_a: Link, link_b: Link, settings: Settings) -> Iterator[_Share]:
+def _direct(link: KeyedLink) -> Iterator[_Share]:
+    for at_end, at_relay in zip(link.at_end, link.at_relay, strict=True):
+        yield _Share(at_end.bits, at_relay.bits, entropy_left(at_relay.exposure))
+
+
+def _relayed(link_a: KeyedLink, link_b: KeyedLink, settings: Settings) -> Iterator[_Share]:
     """The paper's XOR and buffer, with a broadcast that never fails."""
     at_b, at_relay = PadSupply(settings.protocol, {}), PadSupply(settings.protocol, {})
-    for number, (a, b) in enumerate(zip(link_a.rounds, link_b.rounds, strict=False), 1):
-        pad, exposure = at_relay.spend(number, len(a.first), KeyBits(b.second, b.exposure))
-        own_pad, _ = at_b.spend(number, len(a.first), KeyBits(b.first, b.exposure))
-        ciphertext = a.second[: len(pad)] ^ pad
-        yield _Share(a.first[: len(pad)], ciphertext ^ own_pad, entropy_left(a.exposure, exposure))
+    rounds = zip(link_a.at_end, link_a.at_relay, link_b.at_end, link_b.at_relay, strict=True)
+    for number, (a, message, b, pad_key) in enumerate(rounds, 1):
+        pad, exposure = at_relay.spend(number, len(a.bits), KeyBits(pad_key.bits, pad_key.exposure))
+        own_pad, _ = at_b.spend(number, len(a.bits), KeyBits(b.bits, b.exposure))
+        ciphertext = message.bits[: len(pad)] ^ pad
+        entropy = entropy_left(message.exposure, exposure)
+        yield _Share(a.bits[: len(pad)], ciphertext ^ own_pad, entropy)
 
 
 def _pools(shares: Iterable[_Share], pool_bits: int) -> Iterator[_Share]:
@@ -135,31 +164,41 @@ def _distil(
     return ledger, keys if tag == their_tag else None
 
 
-def _describe(trace: Trace, link: Link) -> dict[str, Any]:
-    scores = (raw_score(key.odds, 2.0 * key.first - 1) for key in link.rounds)
-    eve = sum(scores, EveScore()).figures()
+def _describe(
+    trace: Trace, stretches: Stretches | None, link: KeyedLink, refusals: list[str]
+) -> dict[str, Any]:
+    reasons = [*refusals, *link.reasons, *(stretches.reasons if stretches else [])]
+    scores = {name: value for name, value in link.eve.figures().items() if name.startswith("raw_")}
     return {
         "file": str(trace.path),
         "columns": list(trace.names),
+        "channel_column": trace.channel_name,
         "probes": len(trace.first),
         "dropped_probes": trace.dropped,
-        "correlation": link.correlation,
-        "magnitudes": link.magnitudes,
-        "decorrelated": link.decorrelated,
-        "pairwise_bits": sum(len(key.first) for key in link.rounds),
-        "warnings": sorted(set(link.reasons)),
+        "correlation": stretches.sides.correlation if stretches else None,
+        "magnitudes": bool(stretches and stretches.sides.are_magnitudes),
+        "decorrelated": bool(stretches and stretches.is_correlated),
+        "likeness": link.likeness,
+        "pairwise_bits": sum(len(key.bits) for key in link.at_relay),
+        "warnings": list(dict.fromkeys(reasons)),
         "eve": None
         if trace.eve is None
-        else {"aligned_by": trace.eve_alignment}
-        | {name: value for name, value in eve.items() if name.startswith("raw_")},
+        else {"aligned_by": trace.eve_alignment, **scores, "pools_decoded": link.pools_decoded},
     }
 
 
 def _why_no_key(
-    links: list[Link], ledger: Counter[str], counts: Counter[str], settings: Settings
+    links: list[dict[str, Any]], ledger: Counter[str], counts: Counter[str], settings: Settings
 ) -> str:
-    if reasons := [reason for link in links for reason in link.reasons]:
-        return reasons[0]
+    if reasons := [reason for link in links for reason in link["warnings"]]:
+        return str(reasons[0])
+    if links[0]["likeness"] > _COSTLY_LIKENESS:
+        return EXPLANATIONS["alike"]
+    if not ledger["pool_bits"] and settings.protocol.quantizer == "multi-level":
+        return (
+            "the trace is too short for what it holds: too little of what the two sides share is "
+            "surely unpredictable to pay the ledger's charges"
+        )
     if not ledger["pool_bits"]:
         return "the two sides differ too much for any guard band to meet protocol.mismatch"
     if counts["pools_failed"]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from relay_sdr.arrays import Reals, Samples
+from relay_sdr.arrays import Ints, Reals, Samples
 from relay_sdr.errors import InputError
 from relay_sdr.files import read_bytes, read_text
 from relay_sdr.tools.extract.binary import read_mat, read_npy
@@ -18,6 +18,12 @@ from relay_sdr.tools.extract.delimited import read_delimited
 _TIME_NAME = re.compile(r"(t|ts|time|timestamp|datetime|secs?|seconds|epoch)(?![a-z])", re.I)
 _EVE_NAME = re.compile(r"(?<![a-z])(eve|eavesdropper)(?![a-z])", re.I)
 _COUNTER_NAME = re.compile(r"n|id|no\.?|index|seq|sequence|probe|packet|sample|row", re.I)
+_CHANNEL_NAME = re.compile(
+    r"((rf|radio|ble|hop|carrier|cent[er]{2})[ _.-]?)?(ch|chan|channel|freq|frequency)"
+    r"([ _.-]?(no|nr|num|number|id|idx|index|[(\[]?[kmg]?hz[)\]]?))?",
+    re.I,
+)
+_QUANTITY_NAME = re.compile(r"(?<![a-z])(rss|si?nr|lqi|noise|rsrp|rsrq)")
 # A series that only rises for this long is a counter or a clock, not a channel.
 _RISING_ROWS = 16
 
@@ -31,6 +37,8 @@ class Selection:
     time: str | None = None
     eve: str | None = None
     """Any number, in the eavesdropper's file if there is one and otherwise in the trace's."""
+    channel: str | None = None
+    """The one that says on which frequency each probe was taken."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +47,16 @@ class Trace:
     names: tuple[str, str]
     first: Samples
     second: Samples
+    rows: Ints
+    """Of each probe in the file. Those that either side missed are left out."""
     dropped: int
-    """Probes left out because either side missed them."""
     eve: Samples | None = None
     """One row for each probe and one column for each of her measurements; NaN if she missed it."""
     eve_alignment: str | None = None
     """`time` or `row`."""
+    channels: Ints | None = None
+    """Each probe's frequency, numbered from the lowest."""
+    channel_name: str | None = None
 
 
 def read_trace(path: Path, selection: Selection | None = None, eve: Path | None = None) -> Trace:
@@ -53,24 +65,34 @@ def read_trace(path: Path, selection: Selection | None = None, eve: Path | None 
     with _blaming(path):
         clock = _clock(columns, selection.time)
         heard = _chosen(columns, selection.eve) if selection.eve and not eve else []
-        rest = [column for column in _signals(columns, clock) if not _is_among(column, heard)]
+        channel = _channel(columns, selection)
+        taken = [*heard, channel] if channel else heard
+        rest = [column for column in _signals(columns, clock) if not _is_among(column, taken)]
         if not (heard or eve or selection.sides) and len(rest) > 2:
             heard = [column for column in rest if _EVE_NAME.search(column.name)]
             rest = [column for column in rest if not _is_among(column, heard)]
         first, second = _pair(columns, rest, selection.sides)
-        _check_usable([first, second, *heard])
+        _check_usable([first, second, *heard, *filter(None, [channel])])
+        _check_one_quantity(first, second)
     overheard, alignment = (_side_by_side(heard), "row") if heard else (None, None)
     if eve:
         overheard, alignment = _read_eve(eve, selection, first, clock, path)
     kept = np.isfinite(first.values) & np.isfinite(second.values)
+    channels = None
+    if channel:
+        kept &= np.isfinite(channel.values)
+        channels = np.unique(channel.values[kept], return_inverse=True)[1]
     return Trace(
         path,
         (first.name, second.name),
         first.values[kept],
         second.values[kept],
+        np.flatnonzero(kept),
         int(np.count_nonzero(~kept)),
         None if overheard is None else overheard[kept],
         alignment,
+        channels if channels is not None and channels.any() else None,
+        channel.name if channel else None,
     )
 
 
@@ -105,6 +127,41 @@ def _clock(columns: list[Column], choice: str | None) -> Column | None:
     clocks += [c for c in columns if c.kind == "number" and _TIME_NAME.match(c.name)]
     # A column of dates may stand beside one of times. The finer is the better clock.
     return max(clocks, key=lambda column: len(np.unique(column.values)), default=None)
+
+
+def _channel(columns: list[Column], selection: Selection) -> Column | None:
+    """A column that names the frequency is never ignored: a hopping radio would look random."""
+    if selection.channel:
+        return _find(columns, selection.channel)
+    chosen = ",".join(filter(None, (selection.sides, selection.eve))).replace("+", ",").split(",")
+    named = [
+        column
+        for number, column in enumerate(columns, 1)
+        if _CHANNEL_NAME.fullmatch(column.name)
+        and {column.name.lower(), str(number)}.isdisjoint(part.strip().lower() for part in chosen)
+    ]
+    varying = [column for column in named if column.flaw or len(np.unique(column.values)) > 1]
+    if len(varying) > 1:
+        raise InputError(
+            f"{' and '.join(repr(column.name) for column in varying)} may each name the frequency. "
+            "Choose one with --channel"
+        )
+    if varying and varying[0].flaw:
+        raise InputError(
+            f"column {varying[0].name!r} seems to name the frequency, but {varying[0].flaw}. "
+            "Number the frequencies, or rename it"
+        )
+    return next(iter(varying or named), None)
+
+
+def _check_one_quantity(first: Column, second: Column) -> None:
+    """One radio's RSSI and SNR move together, although no second radio saw the channel."""
+    one, other = ({*_QUANTITY_NAME.findall(column.name.lower())} for column in (first, second))
+    if one and other and one.isdisjoint(other):
+        raise InputError(
+            f"{first.name!r} and {second.name!r} are different quantities, as in one radio's own "
+            "log. A trace needs the same quantity from both ends of a link"
+        )
 
 
 def _signals(columns: list[Column], clock: Column | None) -> list[Column]:

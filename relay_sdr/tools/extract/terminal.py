@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from relay_sdr.view.terminal import eve_score, ledger_table, plain_console
+from relay_sdr.view.terminal import eve_score, ledger_table, link_ledger_table, plain_console
 
 
 def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
@@ -14,6 +14,10 @@ def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
             console.print(f"Part of it was left out: {warning}.", style="yellow")
         if link["eve"] and link["eve"]["raw_bits"]:
             console.print(eve_score(link["eve"]))
+        if link["eve"] and link["eve"]["pools_decoded"]:
+            console.print(f"She decoded {link['eve']['pools_decoded']} pools.", style="bold red")
+    if result["link_ledgers"]:
+        console.print(link_ledger_table(result["link_ledgers"]))
     if result["pools"]:
         console.print(ledger_table(result))
     if not result["keys"]:
@@ -29,10 +33,14 @@ def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
 
 def _facts(link: dict[str, Any]) -> str:
     facts = [f"{link['probes']:,} probes in columns {' and '.join(map(repr, link['columns']))}"]
+    if link["channel_column"]:
+        facts.append(f"frequencies in {link['channel_column']!r}")
     if link["dropped_probes"]:
         facts.append(f"{link['dropped_probes']:,} more dropped as missing")
     if link["correlation"] is not None:
         facts.append(f"correlation {link['correlation']:.3f}{' in magnitude' * link['magnitudes']}")
     if link["decorrelated"]:
         facts.append("decorrelated")
+    if link["likeness"]:
+        facts.append(f"up to {link['likeness']:.0%} of its fading known from the other link")
     return f"{', '.join(facts)}, {link['pairwise_bits']:,} pairwise bits"

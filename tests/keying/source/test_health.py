@@ -38,7 +38,11 @@ def test_a_stuck_receiver(rng, stuck_at):
 
 
 def test_a_clipping_receiver(rng):
-    assert_stopped(run_reciprocal(rng, rician(rng, 10), clipped=0.3), "clipped", within=0)
+    assert_stopped(
+        run_reciprocal(rng, rician(rng, 10), faults=lambda *_: {"clipped": 0.3}),
+        "clipped",
+        within=0,
+    )
 
 
 def test_lost_reciprocity_stops_the_link_until_it_returns(rng):

@@ -10,7 +10,7 @@ from scipy import special
 from relay_sdr.keying.quantizer import ERASED
 from relay_sdr.keying.source.calibration import Calibration
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.calibrator import Screening
+from relay_sdr.protocol.air.calibrator import Calibrating
 from relay_sdr.protocol.air.reception import Reception
 from relay_sdr.protocol.link.two_level import Quantization
 from relay_sdr.protocol.reports import Counted, Notice
@@ -148,7 +148,7 @@ def test_no_spoilt_block_is_left_for_both_ends_to_keep(fault, amount, counted):
 
 def screened_frames(*faults):
     """How many blocks are left of each of frames 1 to 6, once these faults have been reported."""
-    screening = Screening("a", load_settings())
+    screening = Calibrating("a", load_settings())
     for fault in faults:
         screening.handle(fault)
     fields = {"session": 1, "link": "a", "beta": 0.6, "noise": 1, "gains": np.ones(100, "c8")}

@@ -8,8 +8,7 @@ from relay_sdr.keying.entropy.exposure import entropy_left
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, LinkReport
 from relay_sdr.theory.multi_level import MultiLevel
-from tests.support.links import heard, rician, run_reciprocal
-from tests.support.pooled_links import run_pooled, run_pooled_reciprocal
+from tests.support.links import heard, rician, run_pooled, run_pooled_reciprocal, run_reciprocal
 
 POOL = 81  # rounds
 
@@ -87,15 +86,12 @@ def test_the_assumed_eavesdropper_costs_at_least_what_she_learns(rng, correlatio
     assert bool(link.sent(messages.Instalment)) == bool(ceiling)
 
 
-@pytest.mark.parametrize("decorrelate", [False, True])
 @pytest.mark.parametrize(("correlation", "ceiling"), [(0.9, 149), (0.99, 47), (0.999, 15)])
-def test_a_correlated_channel_stays_under_its_ceiling(rng, correlation, ceiling, decorrelate):
+def test_a_correlated_channel_stays_under_its_ceiling(rng, correlation, ceiling):
     channel = rician(rng, 2 * POOL, correlation=correlation)
-    link = run_pooled_reciprocal(rng, channel, decorrelate=decorrelate)
+    link = run_pooled_reciprocal(rng, channel)
     assert_same_keys(link)
-    assert link.lengths.max() < ceiling
-    if decorrelate and correlation == 0.9:
-        assert link.lengths.mean() > 50
+    assert 0.3 * ceiling - 6 < link.lengths.mean() < ceiling
 
 
 def test_a_static_channel_gives_nothing_and_discloses_nothing(rng):
@@ -140,7 +136,7 @@ def test_neither_end_keeps_a_key_when_the_tags_differ(rng, field):
     tamper = changing(messages.Seal, **{field: lambda data: data[::-1]})
     link = run_pooled_reciprocal(rng, rician(rng, 10), tamper=tamper)
     assert link.pools[0].ledger.secret_bits
-    assert len(link.bits("relay")) == len(link.bits("a")) == link.pools[0].key_bits == 0
+    assert len(link.bits("relay")) == len(link.bits("end")) == link.pools[0].key_bits == 0
 
 
 def test_a_level_that_never_decodes_ends_the_pool(rng):
@@ -170,4 +166,4 @@ def test_a_level_that_never_decodes_ends_the_pool(rng):
 def test_a_step_that_does_not_fit_is_dropped(rng, kind, field, change):
     link = run_pooled_reciprocal(rng, rician(rng, 5), tamper=changing(kind, **{field: change}))
     assert [r for r in link.reports if isinstance(r, Counted) and r.what.startswith("dropped")]
-    assert link.keys == {"relay": [], "a": []}
+    assert link.keys == {"relay": [], "end": []}

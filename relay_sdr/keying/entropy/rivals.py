@@ -1,24 +1,28 @@
 """How well an eavesdropper's best model could predict a series.
 
 The ledger credits no more than the best of these rivals leaves. Each is fitted to the very series
-that it predicts, which flatters it, as it should: she may know the true model.
+that it predicts, since she may know the true model.
 """
 
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from relay_sdr.arrays import Reals, Samples
+from relay_sdr.arrays import Ints, Reals, Samples
 from relay_sdr.keying.source.fading_model import power
 
 _HIGHEST_ORDER = 64
 _SAMPLES_PER_TAP = 16
+_HIGHEST_CALM_ORDER, _REWEIGHTINGS, _CALM_RANGE = 16, 6, 4.0
 _SHORTEST_WINDOW = 16
 _WINDOW_SAMPLES_PER_TAP = 3
 _HIGHEST_WINDOW_ORDER = 48
 _LONGEST_WINDOW = 1024
+_CHANCE_LEAD = 0.055  # What choosing the best windows and orders gains on white, real noise.
 _DOUBT_ERRORS = 2.0
+_SAMPLES_PER_CELL, _MOST_CELLS = 16, 1024
 _TINY = 1e-12  # of the variance
 
 
@@ -31,14 +35,74 @@ def least_surprise(series: Samples) -> float:
     if not scale > 0:
         return -math.inf
     series = series / math.sqrt(scale)
-    return math.log(scale) + min(_long_model(series), _short_windows(series))
+    long = _long_model(series)
+    lead = max(long - _short_windows(series), 0.0)
+    # A lead that chance gives any series is let off. One of twice that is charged in full.
+    chance = _CHANCE_LEAD / (2 if np.iscomplexobj(series) else 1)
+    return math.log(scale) + long - min(max(2 * (lead - chance), 0.0), lead)
+
+
+def shape_surprise(series: Samples) -> float:
+    """The same for a rival who knows which values occur, as when there are only a few.
+
+    It is the log of the variance of a normal sample that has as much entropy.
+    """
+    scale = float(power(series).mean())
+    if not scale > 0:
+        return -math.inf
+    rows = series[np.newaxis] / math.sqrt(scale)
+    order = min(len(series) // _SAMPLES_PER_CELL**2, _HIGHEST_ORDER)
+    errors = [rows[0], _burg(rows, order)[1][0]]
+    return math.log(scale) + min(_shaped(errors[0]), _shaped(errors[1]) + order / len(series))
+
+
+def _shaped(errors: Samples) -> float:
+    variance = max(float(power(errors).mean()), _TINY)
+    cells = max(min(len(errors) // _SAMPLES_PER_CELL, _MOST_CELLS), 2)
+    if not np.iscomplexobj(errors):
+        ranks = special.ndtr(errors / math.sqrt(variance))
+        return math.log(variance) - 2 * _divergence(_cell_of(ranks, cells), cells)
+    sizes, side = np.exp(-power(errors) / variance), math.isqrt(cells)
+    places = side * _cell_of(sizes, side) + _cell_of(np.angle(errors) / math.tau + 0.5, side)
+    uneven = max(_divergence(_cell_of(sizes, cells), cells), _divergence(places, side**2))
+    return math.log(variance) - uneven
+
+
+def _cell_of(ranks: Reals, cells: int) -> Ints:
+    return np.minimum((ranks * cells).astype(np.int64), cells - 1)
+
+
+def _divergence(places: Ints, cells: int) -> float:
+    """In nats, from cells that are equally likely, less what chance alone would give."""
+    shares = np.bincount(places, minlength=cells) / len(places)
+    chance = (cells + _DOUBT_ERRORS * math.sqrt(2 * cells)) / (2 * len(places))
+    return max(math.log(cells) - float(special.entr(shares).sum()) - chance, 0.0)
 
 
 def _long_model(series: Samples) -> float:
     """One linear predictor for the whole series, and then what is not Gaussian in its errors."""
     order = min(len(series) // _SAMPLES_PER_TAP, _HIGHEST_ORDER)
     variances, errors = _burg(series[np.newaxis], order)
-    return math.log(variances[-1, 0]) + _impropriety(errors[0]) + _jolts(errors[0])
+    # Fitting a tap gains 1/length by chance alone.
+    fitted = np.log(variances[:, 0]) + np.arange(order + 1) / len(series)
+    if not (jolts := _jolts(errors[0])):
+        return float(fitted.min()) + _impropriety(errors[0])
+    return min(float(fitted.min()) + jolts, _between_jolts(series)) + _impropriety(errors[0])
+
+
+def _between_jolts(series: Samples) -> float:
+    """A predictor that is fitted to the calm samples, since jolts would spoil a plain fit."""
+    order = min(len(series) // _SAMPLES_PER_TAP**2 + 1, _HIGHEST_CALM_ORDER)
+    rows = sliding_window_view(series, order + 1)
+    past, errors = np.column_stack((rows[:, :-1], np.ones(len(rows)))), np.diff(rows[:, -2:])[:, 0]
+    for _ in range(_REWEIGHTINGS):
+        powers = power(errors)
+        weighted = past.conj().T / (powers + _CALM_RANGE * np.median(powers) + _TINY)
+        errors = (
+            rows[:, -1] - past @ np.linalg.lstsq(weighted @ past, weighted @ rows[:, -1], None)[0]
+        )
+    variance = max(float(power(errors).mean()), _TINY)
+    return math.log(variance) + _jolts(errors) + order / len(series)
 
 
 def _short_windows(series: Samples) -> float:

@@ -1,0 +1,63 @@
+"""Finds fading that is the sum of only a few paths, even if their speed keeps changing.
+
+A few angles and phases define such a channel for good, and no predictor that is fitted to noisy
+probes does as well as someone who knows them. It shows as spectral lines that stay in place from
+one short window to the next, where rich scattering has a new fine structure in each.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from relay_sdr.arrays import Samples
+from relay_sdr.keying.source.fading_model import power
+
+_WIDTHS = (32, 64, 128, 256, 512)
+_HOPS = 2  # in a window
+_ENVELOPE_BINS = 7
+_LOWEST_BINS = 3  # Slow fading and the line of sight peak here by themselves.
+_HONEST_BINS = 8.0  # Clarke's two horns stay in place too, and count for nearly this many.
+_DEEPEST, _HIGHEST = -1.0, 2.5  # a bin's log-power over the envelope
+_EVIDENCE_ERRORS, _SUREST = 4.5, 12.0
+_USUAL_EVIDENCE = 2.0  # Honest fading often shows this much, so it does not carry over.
+_MEMORY = 0.7  # per look
+
+
+class LineWatch:
+    """Evidence carries over from look to look, since a slow channel gives little at a time."""
+
+    def __init__(self) -> None:
+        self._lasting = 0.0
+
+    def finds_few_paths(self, series: Samples) -> bool:
+        """`series` has no mean and no gap, and fills most of its band."""
+        forms = [series] if np.iscomplexobj(series) else [series, _as_powers(series)]
+        widths = [width for width in _WIDTHS if 2 * width + _WIDTHS[0] <= len(series)]
+        fresh = max((_evidence(form, width) for form in forms for width in widths), default=0.0)
+        lasting = _MEMORY * self._lasting + fresh - _USUAL_EVIDENCE
+        self._lasting = min(max(lasting, 0.0), _SUREST)
+        return max(fresh, lasting) > _EVIDENCE_ERRORS
+
+
+def _as_powers(series: Samples) -> Samples:
+    """Decibels smear the lines. Ranks undo that, whatever the unit, for Rayleigh fading."""
+    ranks = np.argsort(np.argsort(-series))
+    return -np.log((ranks + 0.5) / len(series)) - 1
+
+
+def _evidence(series: Samples, width: int) -> float:
+    """How far neighbouring windows' fine structures agree, in standard errors."""
+    edge = np.minimum(np.arange(width), np.arange(width)[::-1]) + 1
+    taper = np.sin(np.pi / 2 * np.minimum(4 * edge / (width + 1), 1)) ** 2
+    windows = sliding_window_view(series, width)[:: width // _HOPS] * taper
+    logs = np.log(power(fft.fft(windows)) + 1e-30).astype(np.float32)
+    stop = width + 1 - _LOWEST_BINS if np.iscomplexobj(series) else width // 2
+    bins = np.arange(_LOWEST_BINS, stop)
+    around = (bins[:, np.newaxis] + np.arange(_ENVELOPE_BINS) - _ENVELOPE_BINS // 2) % width
+    envelope = np.sort(logs[:, around])[..., _ENVELOPE_BINS // 2]
+    fine = np.clip(logs[:, bins] - envelope, _DEEPEST, _HIGHEST)
+    fine -= fine.mean()
+    agreement = float((fine[_HOPS:] * fine[:-_HOPS]).mean() / (fine.var() or 1.0))
+    return (agreement - _HONEST_BINS / width) * math.sqrt((len(series) / width - 1) * len(bins))
