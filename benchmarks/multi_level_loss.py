@@ -9,8 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Figure
 from relay_sdr.theory.multi_level import MEASURED_LOSS, POOL_CHARGES, pool_rounds
-from tests.support.links import BLOCKS, rician
-from tests.support.pooled_links import run_pooled_reciprocal
+from tests.support.links import BLOCKS, rician, run_pooled_reciprocal
 
 _POOLS = 6
 _TOLERANCE = 0.03

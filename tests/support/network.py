@@ -8,6 +8,7 @@ from collections import Counter, deque
 
 import numpy as np
 
+from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
 from relay_sdr.protocol.link.choice import agreeing_stage
 from relay_sdr.protocol.reports import Finished, RoundReport
@@ -71,8 +72,8 @@ class Network:
 
     A message may meet "lose", "duplicate" and "reorder", or bring a "replay" of any earlier one.
     "delay" lets time pass while work is waiting. "crash" restarts a node between two outputs, and
-    so does setting `crash_at` to a number up to `crash_points`. `slow(frame)` says whether the links
-    then ask to be gathered into stretches.
+    so does setting `crash_at` to a number up to `crash_points`. `slow(frame)` says whether the
+    links then ask to be gathered into stretches.
     """
 
     def __init__(
@@ -90,7 +91,7 @@ class Network:
         self.crash_points, self.crash_at = 0, None
         self._seconds, self._earliest_frame = 0.0, 1
 
-    def run(self, faulty_steps=0, max_steps=200_000):
+    def run(self, faulty_steps=0, max_steps=100_000):
         """Until the relay ends. Faults stop after `faulty_steps`, so that it must get there."""
         for step in range(max_steps):
             if step == faulty_steps:
@@ -118,7 +119,8 @@ class Network:
             if node.booted_at is None:
                 node.booted_at = self._seconds
             node.radio.append(signals.Tick(self._seconds - node.booted_at))
-        self.nodes["relay"].radio.append(signals.RadioTime(self._earliest_frame * 101_000))
+        sample = self._earliest_frame * FrameLayout.of(self.settings).frame_samples
+        self.nodes["relay"].radio.append(signals.RadioTime(sample))
 
     def _happens(self, fault):
         if fault in self.faults and self._dice.random() < self.faults[fault]:

@@ -15,6 +15,13 @@ class Witness:
     def __init__(self, handle, state, note):
         self._handle, self._state, self._note = handle, state, note
         note("stored", self._stacks())
+        record = state.record
+
+        def record_and_note(report):
+            record(report)
+            note("stacks", state.progress.next_round, self._stacks())
+
+        state.record = record_and_note  # One event may mask many rounds.
 
     def handle(self, event):
         if isinstance(event, PairwiseKey):

@@ -49,7 +49,7 @@ class Cadence:
         self._streak = 0
         """Rounds in a row that asked for the other regime."""
         self._doppler_hz = 0.0
-        self._in_stretch = self._in_batch = 0
+        self._in_stretch = self._in_batch = self._vetted = 0
         self._is_prompt = True
         """Whether the next gathered pool ends with its first stretch, so that keys come soon."""
         self.gathering = False
@@ -82,7 +82,10 @@ class Cadence:
         if probing.closes:
             self._in_stretch = 0
         if probing.last:
-            self._in_batch, self._batch_size = 0, self._full_batch
+            self._vetted += self._in_batch
+            # Small batches at first let the keys come soon after a break.
+            size = self._full_batch if self._is_pooled else min(self._vetted, self._full_batch)
+            self._in_batch, self._batch_size = 0, size
             self._is_prompt = not self.gathering
         if switches:
             self.gathering, self._streak = not self.gathering, 0

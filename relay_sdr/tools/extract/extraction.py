@@ -167,7 +167,7 @@ def _distil(
 def _describe(
     trace: Trace, stretches: Stretches | None, link: KeyedLink, refusals: list[str]
 ) -> dict[str, Any]:
-    reasons = [*refusals, *link.reasons, *(stretches.reasons if stretches else [])]
+    reasons = [*refusals, *(stretches.reasons if stretches else []), *link.reasons]
     scores = {name: value for name, value in link.eve.figures().items() if name.startswith("raw_")}
     return {
         "file": str(trace.path),

@@ -5,7 +5,7 @@ from relay_sdr.phy.fading import LinkFading
 from relay_sdr.protocol.reports import LinkReport, Notice
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings.simulation import ChannelSettings
-from tests.support.links import heard, rician, run_link, run_reciprocal
+from tests.support.links import heard, rician, run_link, run_pooled_reciprocal, run_reciprocal
 
 ROUNDS = 200
 TIME = np.arange(100 * ROUNDS)
@@ -58,29 +58,38 @@ def test_lost_reciprocity_stops_the_link_until_it_returns(rng):
     assert (shown[1], min(shown), shown[-1]) == pytest.approx((1, 0, 1), abs=0.3)
 
 
-PATTERNS = {
-    "a fan": lambda rng: rician(rng, ROUNDS) + 0.5 * np.cos(2 * np.pi * TIME / 43.7),
+NOTHING_BUT_PATTERN = {
     "a fan in a still room": lambda rng: 1 + 0.6 * (TIME % 61 < 9),
-    "someone pacing": lambda rng: rician(rng, ROUNDS) * np.where(TIME % 1500 < 500, 0.3, 1),
-    "pacing in a slow channel": lambda rng: (
-        rician(rng, ROUNDS, 0.8, 0.9) * np.where(TIME % 1000 < 300, 0.3, 1)
-    ),
     "an intricate loop": lambda rng: np.resize(rician(rng, 5)[:437], len(TIME)),
 }
 
 
-@pytest.mark.parametrize("name", PATTERNS)
-def test_a_periodic_pattern(rng, name):
-    link = run_reciprocal(rng, PATTERNS[name](rng))
+def test_a_pattern_in_rounds_that_are_keyed_one_by_one(rng):
+    link = run_reciprocal(rng, rician(rng, ROUNDS) * np.where(TIME % 1500 < 500, 0.7, 1))
     assert_stopped(link, "periodic", within=140)
     assert link.keys["relay"][-1].doubted
 
 
+@pytest.mark.parametrize("quantizer", ["two-level", "multi-level"])
+@pytest.mark.parametrize("name", NOTHING_BUT_PATTERN)
+def test_a_channel_that_is_nothing_but_a_pattern(rng, name, quantizer):
+    link = run_reciprocal(rng, NOTHING_BUT_PATTERN[name](rng), {"protocol.quantizer": quantizer})
+    assert link.ailments.most_common(1)[0][0] in ("periodic", "repeated", "predictable")
+    assert link.trusted_entropy() == 0
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_a_fan_adds_nothing_to_what_honest_fading_gives(rng, correlation):
+    channel, fan = rician(rng, ROUNDS, 0.2, correlation), np.cos(2 * np.pi * TIME / 43.7)
+    honest = run_pooled_reciprocal(rng, channel).entropy()
+    assert 0.5 * honest < run_pooled_reciprocal(rng, channel + fan).entropy() < 1.05 * honest
+
+
+@pytest.mark.parametrize("mode", ["ideal", "free"])
 @pytest.mark.parametrize(
     "channel", [{"correlation": 0.999}, {"doppler_hz": 5}, {"doppler_hz": 40}], ids=str
 )
-def test_honest_slow_fading_passes(rng, channel):
+def test_honest_slow_fading_passes(rng, channel, mode):
     fading = LinkFading(ChannelSettings(**channel), 1e6, 1000, Randomness(1, "test"))
-    link = run_reciprocal(rng, fading.gains(1000.0 * np.arange(30_000), los=0.2)[:, 0])
-    assert set(link.ailments) <= {"static"}
-    assert link.ailments["static"] < 30
+    gains = fading.gains(1000.0 * np.arange(40_000), los=0.2)[:, 0]
+    assert not run_reciprocal(rng, gains, {"sync.mode": mode}, on_air=True).ailments

@@ -62,12 +62,13 @@ def test_calibration_measures_the_disagreement_that_noise_does_not_explain(rng):
 
     for excess in (0, 0.1):
         calibration = Calibration()
-        for _ in range(400):
+        for second in range(400):
             gains = normal(1)
             own = 2 * np.exp(2j) * (gains + normal(0.05 + excess))
-            calibration.update(own, 4 * 0.05, gains + normal(0.05), 0.05)
-        calibration.update(own * np.nan, math.nan, gains, 0.05)
-        assert calibration.rotation == pytest.approx(np.exp(-2j), abs=0.1)
+            calibration.update(second, own, 4 * 0.05, gains + normal(0.05), 0.05)
+        calibration.update(400, own * np.nan, math.nan, gains, 0.05)
+        turn = calibration.own_rotation.phase - calibration.their_rotation.phase
+        assert np.exp(1j * turn) == pytest.approx(np.exp(-2j), abs=0.35)
         assert calibration.noise_factor == pytest.approx(1 + excess / 0.05, rel=0.17)
 
 

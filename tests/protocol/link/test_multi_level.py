@@ -102,8 +102,8 @@ def test_a_static_channel_gives_nothing_and_discloses_nothing(rng):
 
 
 def test_a_periodic_pattern_voids_the_whole_pool_in_which_it_is_noticed(rng):
-    fan = 0.5 * np.cos(2 * np.pi * np.arange(100 * POOL) / 43.7)
-    channel = rician(rng, 2 * POOL) + np.append(0 * fan, fan)
+    shadow = np.where(np.arange(100 * POOL) % 300 < 100, 0.6, 1)
+    channel = rician(rng, 2 * POOL) * np.append(0 * shadow + 1, shadow)
     link = run_pooled_reciprocal(rng, channel)
     assert 0 < link.ailments["periodic"] < 2 * POOL
     assert link.lengths[:POOL].all()

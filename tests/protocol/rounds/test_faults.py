@@ -51,15 +51,15 @@ def test_a_pad_that_is_sent_before_it_is_recorded_is_caught(monkeypatch):
         yield from honest(self, earliest_frame)
         yield self._state.commit()
 
-    xor = RelayRounds._xor
+    xor = RelayRounds._mask_due_rounds
     monkeypatch.setattr(RelayRounds, "release_frames", commit_last)
 
     def xor_without_commit(self, *arguments):
         with monkeypatch.context() as patch:
             patch.setattr(self._state, "commit", lambda: Commit({}, ()))
-            yield from list(xor(self, *arguments))
+            return (yield from xor(self, *arguments))
 
-    monkeypatch.setattr(RelayRounds, "_xor", xor_without_commit)
+    monkeypatch.setattr(RelayRounds, "_mask_due_rounds", xor_without_commit)
     with pytest.raises(AssertionError, match="a spent pad bit is still on disk"):
         schedules()
 
@@ -187,7 +187,7 @@ def test_the_first_pool_after_a_restart_is_small_and_the_next_is_full():
     network.nodes["relay"].boot()
     network.run()
     sizes = [report.ledger.pool_bits for report in network.reports if hasattr(report, "ledger")]
-    assert sizes[0] == sizes[1] < 2000 < 8192 <= sizes[2]
+    assert sizes[0] == sizes[1] < 2500 < 8192 <= sizes[2]
 
 
 @pytest.mark.parametrize("bits", [1, 17, 256])

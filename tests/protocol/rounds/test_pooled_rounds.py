@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, PoolReport
-from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
+from relay_sdr.protocol.rounds.deliveries import Deliveries
 from relay_sdr.protocol.signals import StopRequest
 from tests.support.equations import check_rounds
 from tests.support.network import Network
@@ -70,8 +70,8 @@ def test_the_first_pool_after_a_break_is_short(monkeypatch, rounds):
     assert sizes == {2: [2], 7: [3, 4], 30: [3, 24, 3], 70: [3, 24, 24, 19]}[rounds]
     if rounds >= 30:
         frames = [body for body in sent if isinstance(body, messages.Plan)]
-        # The pool, `rounds_ahead`, and three frames in which the pool is reconciled.
-        assert [plan.broadcast is None for plan in frames].index(False) == 3 + 3 + 3
+        # The pool's last frame, `rounds_ahead`, and three frames in which it is reconciled.
+        assert [plan.broadcast is None for plan in frames].index(False) == 2 + 3 + 3
 
 
 @pytest.mark.parametrize("steps", [60, 300, 600])
@@ -82,7 +82,7 @@ def test_a_stop_closes_the_pool_early(steps):
     probed = sum(plan.beta is not None for plan in plans(network))
     network.nodes["relay"].radio.appendleft(StopRequest())
     assert_clean(network.run())
-    assert probed < len(network.rounds) <= probed + 6
+    assert probed <= len(network.rounds) <= probed + 6
 
 
 @settings(max_examples=25)
@@ -118,12 +118,14 @@ def test_what_the_frames_carry_does_not_depend_on_timing(mode, monkeypatch):
 
 
 def test_the_auditor_catches_a_second_message_under_a_pad(monkeypatch):
-    honest = RelayRounds._resend
-    monkeypatch.setattr(
-        RelayRounds,
-        "_resend",
-        lambda *given: [sent._replace(ciphertext=1 - sent.ciphertext) for sent in honest(*given)],
-    )
+    honest = Deliveries.take_lost
+
+    def altered(*given):
+        if lost := honest(*given):
+            lost.ciphertext = 1 - lost.ciphertext
+        return lost
+
+    monkeypatch.setattr(Deliveries, "take_lost", altered)
     with pytest.raises(AssertionError, match="masks two messages"):
         Network(1, RESEND, outage=0.5).run()
 

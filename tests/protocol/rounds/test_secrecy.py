@@ -62,20 +62,20 @@ def test_all_three_nodes_gather_when_one_link_needs_it():
     def slow(decisions):
         return replace(decisions, correlated=decisions.link == "a" and decisions.frame > 15)
 
-    plans = [plan for plan in Altered(slow, {}).run().sent(messages.Plan) if plan.beta]
+    plans = [plan for plan in Altered(slow, {"run.rounds": 25}).run().sent(messages.Plan) if plan.beta]
     # Frames 16 to 18 ask for it, the last of them is heard 3 frames later, and 21 ends its batch.
     assert [plan.gather for plan in plans] == [plan.frame > 21 for plan in plans]
     assert [plan.closes for plan in plans] == [plan is plans[-1] for plan in plans]
 
 
 def test_no_round_is_pooled_before_the_tests_have_had_their_say():
-    """The first batch of 10 rounds is followed by those of 32, and a pool fills every 9 or 10."""
+    """Batches end with rounds 10, 20 and 40, and a pool fills every 9 or 10 rounds."""
 
     def doubt(decisions):
-        return replace(decisions, doubted=decisions.frame == first_frame + 41)
+        return replace(decisions, doubted=decisions.frame == first_frame + 39)
 
     first_frame = Altered(lambda decisions: decisions, {}).run().rounds[0].frame
     network = Altered(doubt, {"run.rounds": 80}).run()
     pooled = {number for offer in network.sent(messages.PoolOffer) for number in offer.rounds}
-    assert pooled.isdisjoint(range(11, 43))
-    assert pooled >= {1, 43}
+    assert pooled.isdisjoint(range(21, 41))
+    assert pooled >= {1, 41}

@@ -72,7 +72,7 @@ USELESS = {
     "is constant": lambda rng: [rng.normal(size=3000), np.full(3000, -60.0)],
     "copies": lambda rng: [rng.normal(size=3000)] * 2,
     "correlation is only": lambda rng: two_way(rng, rician(rng, 30, los=1)),
-    "repeats a pattern": lambda rng: two_way(rng, np.exp(0.1j * np.arange(3000)) + 2),
+    "foretells its future": lambda rng: two_way(rng, np.exp(0.1j * np.arange(3000)) + 2),
     "surely unpredictable": lambda rng: two_way(rng, rician(rng, 30, correlation=0.999)),
 }
 
@@ -118,13 +118,14 @@ def test_bad_input(tmp_path, capsys, options, complaint):
     assert complaint in capsys.readouterr().err
 
 
-def test_the_indoor_trace_gives_key_and_its_eavesdropper_is_at_chance(extract):
+def test_the_indoor_trace_gives_key_and_its_eavesdropper_gets_none(extract):
     files = [outside("traces/indoor-mobile.mat"), "--eve", outside("traces/indoor-mobile-eve.mat")]
-    result = extract(options=files)
+    result = extract(options=[*files, "--set=protocol.quantizer=multi-level"])
     low, high = result["links"][0]["eve"]["raw_interval"]
     assert result["probes"] == 19_413
-    assert result["secret_bits_per_probe"] >= 0.1
-    assert low < 0.5 < high
+    assert result["secret_bits_per_probe"] >= 0.5
+    assert result["links"][0]["eve"]["pools_decoded"] == 0
+    assert 0.49 < low < high < 0.53  # She shares a little of the shadowing.
 
 
 @pytest.mark.parametrize("name", ["anechoic.mat", "lora-walking.csv"])
