@@ -55,11 +55,14 @@ class Run:
         return self.summary["secret_bits"] / self.summary["rounds"]
 
 
-def run(scenario: str = "reference", rounds: int = 2000, seed: int = 1, **settings: object) -> Run:
+def run(
+    scenario: str = "reference", rounds: int | None = 2000, seed: int = 1, **settings: object
+) -> Run:
     """`relay-sdr run`. A keyword such as `channel__los` sets `channel.los`."""
+    settings |= {"run__rounds": rounds} if rounds else {}
     overrides = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
     with tempfile.TemporaryDirectory() as folder:
-        options = [scenario, f"--rounds={rounds}", f"--seed={seed}", f"--out={folder}", *overrides]
+        options = [scenario, f"--seed={seed}", f"--out={folder}", *overrides]
         began, peaks = time.monotonic(), Counter[str]()
         launcher = psutil.Popen([*COMMAND, "run", *options], stdout=subprocess.DEVNULL)
         while launcher.poll() is None:

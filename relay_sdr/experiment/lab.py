@@ -13,6 +13,7 @@ from typing import Any
 from relay_sdr import __version__
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.experiment.custom_quantizer import load_quantizer
+from relay_sdr.experiment.diagnosis import Diagnosis
 from relay_sdr.experiment.folder import (
     CONFIG_NAME,
     ROUNDS_NAME,
@@ -21,6 +22,7 @@ from relay_sdr.experiment.folder import (
     write_summary,
 )
 from relay_sdr.experiment.launcher import Observer
+from relay_sdr.experiment.reasons import cause_on_links
 from relay_sdr.experiment.summary import FORMAT_VERSION
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.files import write_atomically
@@ -83,6 +85,7 @@ def run_in_lab(
     """
     assert role in ROLES
     results, stop = NodeResults(role, settings, folder), stop or threading.Event()
+    diagnosis = Diagnosis(settings, results.tally.links)
     check_quantizer(settings, decide := load_quantizer(custom_quantizer))
     require_gnuradio()
     from relay_sdr.node.runner import run_node
@@ -94,8 +97,9 @@ def run_in_lab(
 
     def on_report(report: Report) -> None:
         results.add(role, report)
-        if observe:
-            observe(results.tally, report)
+        for told in (report, *diagnosis.after(report)):
+            if observe:
+                observe(results.tally, told)
 
     with _writing_to(folder), contextlib.closing(results):
         run_node(
@@ -146,6 +150,7 @@ class NodeResults:
         with _writing_to(self.folder):
             with KeyStore(self.folder / self._role) as store:
                 stored = sum(1 for _ in store.ids())
+            made_keys = self.tally.keys or self.tally.first_key_seconds
             summary = {
                 "format": FORMAT_VERSION,
                 "version": __version__,
@@ -153,6 +158,8 @@ class NodeResults:
                 "folder": str(self.folder),
                 **self.tally.figures(),
                 "keys": stored,
+                "no_key_reason": None if made_keys else cause_on_links(self._settings, self.tally),
+                "first_key_seconds": self.tally.first_key_seconds,
                 "not_secret": list(self._settings.reasons_not_secret()),
                 "wall_seconds": time.monotonic() - self._began,
             }

@@ -11,6 +11,7 @@ from typing import Any
 from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.experiment import folder as run_folder
 from relay_sdr.experiment.custom_quantizer import load_quantizer
+from relay_sdr.experiment.diagnosis import Diagnosis
 from relay_sdr.experiment.eve import Eavesdropper
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.summary import summarise
@@ -140,6 +141,7 @@ class _Launch:
         self._settings, self._folder, self._tally = settings, folder, tally
         self._observe, self._stop = observe, stop or threading.Event()
         self._eve = None if settings.eve.correlation is None else Eavesdropper(settings)
+        self._diagnosis = Diagnosis(settings, tally.links)
 
     def run(self) -> dict[str, Any]:
         began = time.monotonic() - self._tally.earlier_seconds
@@ -208,8 +210,11 @@ class _Launch:
     def _count(self, source: str, item: object) -> None:
         for news in (item, *(self._eve.hear(source, item) if self._eve else ())):
             self._tally.add(source, news)
-            if self._observe:
-                self._observe(self._tally, news)
+            for told in (news, *self._diagnosis.after(news)):
+                if self._observe:
+                    self._observe(self._tally, told)
+        if self._diagnosis.deadlock:
+            raise RunError(self._diagnosis.deadlock.rstrip("."))
 
 
 def socket_parent() -> str:

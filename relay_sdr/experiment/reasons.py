@@ -1,5 +1,6 @@
 """Why a run gave no key."""
 
+from relay_sdr.experiment.diagnosis import all_complaints
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
@@ -7,14 +8,29 @@ from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings
 
+_OF_THE_CHANNEL = ("noise", "reciprocity", "still")
 
-def why_no_key(settings: Settings, tally: Tally) -> str:
-    last, sums = tally.last_round, tally.sums
-    if last is None:
-        return "the run ended before its first round"
+
+def cause_on_links(settings: Settings, tally: Tally) -> str | None:
+    """What the radios or the health tests show. Any node can tell this from its own reports."""
+    found = list(all_complaints(settings, tally.links))
+    for subject, complaint in found:
+        if complaint.is_fatal and complaint.kind not in _OF_THE_CHANNEL:
+            return f"{subject}: {complaint.text}".rstrip(".")
     for (link, ailment), rounds in tally.ailments.most_common(1):
         if rounds > tally.rounds / 10:
             return f"on link {link.upper()}, {EXPLANATIONS[ailment]}"
+    if any(complaint.kind == "likeness" for _, complaint in found):
+        return EXPLANATIONS["alike"]
+    return None
+
+
+def why_no_key(settings: Settings, tally: Tally) -> str:
+    last, sums = tally.last_round, tally.sums
+    if cause := cause_on_links(settings, tally):
+        return cause
+    if last is None:
+        return "the run ended before its first round"
     if sums["n_xor"] < tally.rounds:
         return _why_no_bits(settings, tally, last)
     if sums["outages"] > 0.9 * sums["broadcasts"]:

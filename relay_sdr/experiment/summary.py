@@ -99,7 +99,8 @@ def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
     """For the paper's channel and ideal radios, at the run's mean β. Empty for other channels."""
     channel, protocol = settings.channel, settings.protocol
     beta = tally.figures()["mean_beta"]
-    is_papers = not (channel.changes or channel.correlation or channel.doppler_hz)
+    is_papers = not (channel.changes or channel.correlation or channel.has_doppler)
+    is_papers &= not (channel.gains or channel.link_correlation)
     if tally.last_round is None or not is_papers or settings.sync.mode == "free":
         return {}
     consensus, receiver = {}, tally.last_round.receiver

@@ -91,6 +91,7 @@ class Tally:
             case FirstKey():
                 self._first_key = self._first_key or item
             case Unhealthy():
+                self.links.add(source, item)
                 self.ailments[item.link, item.ailment] += 1
                 self.faults[f"{source}: rounds with link {item.link.upper()} {item.ailment}"] += 1
             case Counted():

@@ -10,6 +10,7 @@ from relay_sdr.phy.frame import CHIRP_SAMPLES, FrameLayout
 from relay_sdr.roles import Role
 
 _LEAST_MATCH = 0.12  # Noise alone reaches this less than once in 1e9 frames.
+_LATE_MATCH = 0.4  # Part of a neighbour's beacon can give more than noise does.
 _EARLY_SAMPLES = 48
 _MEMORY = 0.8  # The weight that earlier beacons keep at each new one.
 
@@ -38,6 +39,17 @@ class Alignment:
         self.frequency += weight / self._weight * (sighting.frequency - self.frequency)
         self.delay = sighting.position - _EARLY_SAMPLES
         return True
+
+    def late_delay(self, frame: Complexes) -> float | None:
+        """The delay of a beacon that came after its window, but before the next one is due."""
+        layout = self._layout
+        longest = layout.search_samples + layout.padding_samples + CHIRP_SAMPLES
+        first = self._nominal - _EARLY_SAMPLES
+        sighting = find_beacon(frame[first : self._nominal + longest + 2 * CHIRP_SAMPLES])
+        if sighting is None or sighting.match < _LATE_MATCH:
+            return None
+        delay = sighting.position - _EARLY_SAMPLES
+        return delay if delay > layout.search_samples else None
 
     def probe_windows(self, frame: Complexes, starts: Ints, tone: float) -> Complexes:
         """A row for each burst. The phase of `tone` does not depend on where the rows were cut."""

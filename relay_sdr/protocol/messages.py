@@ -8,6 +8,7 @@ from msgspec import Meta
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.slow.pieces import Recipe
+from relay_sdr.keying.slow.stretch import TURN_STEPS
 from relay_sdr.keying.source.health import Ailment
 from relay_sdr.roles import End, Role
 
@@ -88,6 +89,8 @@ class Plan(Body, frozen=True):
     """Whether the probes go into a stretch."""
     closes: bool = False
     """Whether they are that stretch's last."""
+    earliest_sample: Count = 0
+    """On the relay's clock, the first at which a burst ordered with this plan could start."""
 
 
 class Pilots(Body, frozen=True):
@@ -121,6 +124,8 @@ class Losses(Body, frozen=True):
     """The blocks in which the relay's probe seems not to have been sent."""
     jumps: Annotated[list[Count], Meta(max_length=1024)]
     snr_db: Annotated[int, Meta(ge=0, le=200)]
+    turn: Annotated[int, Meta(ge=-TURN_STEPS, le=TURN_STEPS)]
+    """How the phase of its probes turns from block to block."""
 
 
 class Recipes(Body, frozen=True):

@@ -63,6 +63,8 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     beacons_heard: float | None = None
     """A share of the frames."""
     delay_samples: float | None = None
+    clock_offset_seconds: float | None = None
+    """At an end node: by how much its radio's clock leads the relay's, plus a message's delay."""
     frequency_offset_hz: float | None = None
     snr_db: float | None = None
     los: float | None = None

@@ -40,6 +40,8 @@ class FrameOrder(FrameSignal):
     """At the relay: whether a link was found to repeat before a restart, and is not yet cleared."""
     silent: bool = False
     """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
+    earliest_sample: int = 0
+    """At an end node: as in the plan, or 0 if that is not known."""
     start: int = 0
     """The frame's first sample on this node's clock. The estimator fills it in."""
     waveform: Complexes = field(repr=False, default_factory=lambda: np.zeros(0, np.complex64))

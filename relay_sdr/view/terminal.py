@@ -1,6 +1,6 @@
 """A run's progress and summary in a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -104,8 +104,22 @@ def print_node_summary(summary: dict[str, Any]) -> None:
         )
     else:
         console.print("No new rounds. If the run was complete, give --rounds a larger total.")
+    if summary["no_key_reason"]:
+        console.print(f"No new keys: {summary['no_key_reason']}.", style="bold yellow")
     if summary["not_secret"]:
         console.print(f"NOT SECRET: {'; '.join(summary['not_secret'])}.", style="yellow")
+
+
+def yield_line(summary: Mapping[str, Any]) -> str:
+    """For a run that made keys."""
+    line = f"That is {summary['secret_bits_per_second']:,.1f} secret bits a second of air"
+    if ceiling := summary.get("ceiling_bits_per_second"):
+        line += f", and the channel that was measured holds at most {ceiling:,.0f}"
+    if doppler_hz := summary.get("doppler_hz"):
+        line += f" (Doppler {doppler_hz:g} Hz)"
+    if first := summary.get("first_key_seconds"):
+        line += f". The first key came after {first:.1f} s"
+    return f"{line}."
 
 
 def ledger_table(summary: dict[str, Any]) -> Table:
@@ -178,6 +192,7 @@ def print_summary(summary: dict[str, Any]) -> None:
             f"{summary['key_share']:.0%} of the {summary['delivered_bits']:,} bits delivered.",
             style="bold green",
         )
+        console.print(yield_line(summary))
         if summary["not_secret"]:
             console.print(f"NOT SECRET: {'; '.join(summary['not_secret'])}.", style="yellow")
     else:

@@ -10,15 +10,16 @@ from relay_sdr.arrays import Complexes, Reals, Samples
 from relay_sdr.keying.slow import alignment, pieces
 from relay_sdr.keying.slow.pauses import pauses
 from relay_sdr.keying.slow.pieces import Recipe
-from relay_sdr.keying.slow.stretch import Stretch
+from relay_sdr.keying.slow.stretch import TURN_STEPS, Stretch
+from relay_sdr.keying.source.calibration import FASTEST_TURN
 from relay_sdr.keying.source.fading_model import FadingModel, power
 from relay_sdr.keying.source.features import Features
 from relay_sdr.keying.source.health import Ailment, is_static
 from relay_sdr.keying.source.lines import LineWatch
 
 # What is made public of a stretch besides its recipes: both ends' levels and SNRs, the LOS share,
-# and its entropy. Each is rounded so coarsely that it takes 5 bits or fewer to write.
-_REPORTED_BITS = 35
+# the turn and its entropy. Each is rounded so coarsely that it takes 5 bits or fewer to write.
+_REPORTED_BITS = 40
 # Recipes and most reports tell of the terms' sizes. Of their signs they tell only as far as the
 # terms are correlated.
 _SIZES_TELL_OF_SIGNS = 0.25
@@ -73,8 +74,14 @@ class Leader:
                 self._pieces.append(_Piece(recipe, whole))
         return [piece.recipe for piece in self._pieces]
 
-    def appraise(self, own: Stretch, anchors: Complexes, dropouts: int = 0) -> Appraisal:
+    def appraise(
+        self, own: Stretch, anchors: Complexes, dropouts: int = 0, their_turn: int = 0
+    ) -> Appraisal:
         """The features of the stretch that was just planned, given the end node's anchors."""
+        # The channel turns both ends' probes alike, and an offset between the radios oppositely.
+        apart = abs(math.remainder(own.turn - their_turn, TURN_STEPS)) - 1
+        is_adrift = math.tau * apart / TURN_STEPS > FASTEST_TURN * self._block_seconds
+        unlike: Ailment = "unsteady" if is_adrift else "not reciprocal"
         found, ailments, steady, total = [], list[Ailment | None](), 0.0, 0.0
         counts = np.cumsum([len(own.places(piece.recipe)) for piece in self._pieces], dtype=int)
         terms_in_all = sum(piece.recipe.stops[-1] for piece in self._pieces)
@@ -87,7 +94,7 @@ class Leader:
             share = _known_share(own, recipe, terms, disclosed)
             has_few_paths = self._lines.finds_few_paths(recipe.series(terms))
             ailments.append(
-                "not reciprocal"
+                unlike
                 if misfit > _MISFIT_LIMIT
                 else "predictable"
                 if share > _HOPELESS_SHARE or has_few_paths
@@ -101,6 +108,8 @@ class Leader:
             steady += len(still) * abs(still.mean()) ** 2
             total += float(power(still).sum())
         ailment = ailments[0] if ailments and all(ailments) else None
+        if is_adrift and not all(each is None for each in ailments or [unlike]):
+            ailment = "unsteady"
         return Appraisal(Features.joined(found), ailment, steady / total if total else None)
 
     def _phase(self, own: Stretch, recipe: Recipe, whole: Samples, theirs: Complexes) -> Reals:

@@ -1,5 +1,6 @@
 """One end's stretch: its probes on an even grid of blocks, and the terms that they give."""
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,7 +16,11 @@ from relay_sdr.keying.source.features import Features
 MOST_GAPS = 600
 """In one piece. Bridging costs the cube of this."""
 
+TURN_STEPS = 1024
+"""In a whole cycle."""
+
 _LONGEST_GAP = 32  # blocks
+_LEAST_COHERENCE = 0.05
 
 
 class Stretch(NamedTuple):
@@ -50,6 +55,15 @@ class Stretch(NamedTuple):
         known = self.series[~self.lost]
         ratio = float(known.var()) / self.noise if len(known) and self.noise > 0 else 1.0
         return round(10 * math.log10(min(max(ratio, 1.0), 1e20)))
+
+    @property
+    def turn(self) -> int:
+        """The mean step of the phase from block to block, in `TURN_STEPS`. 0 if there is none."""
+        series = np.nan_to_num(self.series)
+        product = complex(np.vdot(series[:-1], series[1:]))
+        if not (self.fits_phase and abs(product) > _LEAST_COHERENCE * power(series).sum()):
+            return 0
+        return round(TURN_STEPS * cmath.phase(product) / math.tau)
 
     def without(self, blocks: Mask) -> "Stretch":
         return self._replace(series=np.where(blocks, np.nan, self.series))

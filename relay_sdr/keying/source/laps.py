@@ -1,8 +1,9 @@
 """Finds fading that comes again after any time, as on a robot's lap or in a log pasted twice.
 
 Now and then a *landmark* is kept: for 256 moments in a row, whether the magnitude rose or fell.
-All later gains are searched for each landmark, on both links. Old ones are thinned out, so their
-number grows only with the logarithm of the time, and they say ever less about old keys.
+All later gains are searched for each landmark, on both links, forwards and backwards. Old ones are
+thinned out, so their number grows only with the logarithm of the time, and they say ever less
+about old keys.
 """
 
 import math
@@ -99,10 +100,12 @@ class LapWatch:
             for index, mark in enumerate(marks)
             if mark.moment == moment
         ]
-        patterns = np.array([mark.signs for _, _, mark in sought], np.float32).T
-        least = np.array([mark.least_match for _, _, mark in sought], np.float32)
+        forwards = np.array([mark.signs for _, _, mark in sought], np.float32)
+        patterns = np.vstack((forwards, -forwards[:, ::-1])).T
+        least = np.array([mark.least_match for _, _, mark in sought] * 2, np.float32)
         # Nearer than this a link is like itself, and its likeness to the other one is priced.
-        earliest = np.array([m.start + (2 * moment if o == name else REACH) for o, _, m in sought])
+        earliest = [mark.start + (2 * moment if o == name else REACH) for o, _, mark in sought]
+        earliest += [mark.stop for _, _, mark in sought]
         windows = sliding_window_view(signs, width)[:, ::tries]
         for row in range(0, len(windows), _ROWS_AT_ONCE):
             scores = windows[row : row + _ROWS_AT_ONCE].astype(np.float32) @ patterns
@@ -110,7 +113,7 @@ class LapWatch:
             for column in np.flatnonzero(scores.max(axis=0) > least).tolist():
                 matches = times[(scores[:, column] > least[column]) & (times > earliest[column])]
                 if len(matches):
-                    owner, index, _ = sought[column]
+                    owner, index, _ = sought[column % len(sought)]
                     yield self._lap(owner, index, int(matches[0]))
 
     def _lap(self, owner: str, index: int, time: int) -> Lap:

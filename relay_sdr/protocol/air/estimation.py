@@ -91,11 +91,13 @@ class LinkReceiver:
         power = float(np.var(heard)) if len(heard) else 0.0
         synchronised = layout.has_beacons and delay is not None
         offset_hz = self.alignment.frequency * layout.sample_rate
+        if layout.has_beacons and not self.heard_beacon:
+            delay = self.alignment.late_delay(frame) or delay
         return LinkReport(
             self._link,
             level_dbfs=round(dbfs(power), 0),
             clipped=clipped_share(bodies),
             beacons_heard=float(np.mean(self._beacons)) if layout.has_beacons else None,
-            delay_samples=round(delay or 0, 1) if synchronised else None,
+            delay_samples=round(delay, 1) if layout.has_beacons and delay is not None else None,
             frequency_offset_hz=round(offset_hz, 1) if synchronised else None,
         )

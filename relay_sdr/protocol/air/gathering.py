@@ -85,7 +85,12 @@ class Gathering:
         ours = gathered(rounds, self._settings)
         stretch = ours.stretch
         losses = Losses(
-            own.frame, pack(stretch.lost), pack(ours.silent), list(stretch.jumps), stretch.snr_db
+            own.frame,
+            pack(stretch.lost),
+            pack(ours.silent),
+            list(stretch.jumps),
+            stretch.snr_db,
+            stretch.turn,
         )
         yield envelope(own.link, "relay", own.session, losses)
         recipes = yield Await(Recipes)
@@ -116,7 +121,9 @@ class Gathering:
         anchors = np.frombuffer(disclosed, "<c8")
         if not np.isfinite(anchors).all():
             raise PeerError("anchors that do not fit the recipes")
-        appraisal = self._leader.appraise(stretch, anchors.astype(complex), int(silent.sum()))
+        appraisal = self._leader.appraise(
+            stretch, anchors.astype(complex), int(silent.sum()), losses.turn
+        )
         yield from self._terms(rounds, ours, recipes, appraisal)
 
     def _set_aside(self, own: Estimates) -> Estimates:

@@ -12,7 +12,7 @@ from relay_sdr.arrays import Complexes
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.air.estimation import LinkReceiver
 from relay_sdr.protocol.air.timebase import Timebase, acquisition_frames
-from relay_sdr.protocol.reports import Counted, Notice
+from relay_sdr.protocol.reports import Counted, LinkReport, Notice
 from relay_sdr.protocol.signals import FrameOrder, RadioTime, Samples, Tick, Timing
 from relay_sdr.protocol.stage import Outputs, Stage
 from relay_sdr.roles import Role, links_of
@@ -78,6 +78,10 @@ class Reception(Stage):
             if self._is_searching():
                 yield Notice("no beacon from the relay: check its frequency, gains and antennas")
             self._session = order.session
+            if order.earliest_sample and self._now is not None and not self._follows_beacon:
+                lead = self._now + self._timing.lead_samples - order.earliest_sample
+                seconds = round(lead / self._layout.sample_rate, 2)
+                yield LinkReport(links_of(self._role)[0], clock_offset_seconds=seconds)
             self._held.clear()
             self._captures.clear()
             if self._follows_beacon:  # The relay's clock may have restarted.

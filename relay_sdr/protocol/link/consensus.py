@@ -53,7 +53,9 @@ class Consensus(Stage):
         agreed = ours & theirs & (not test.failed)
         yield envelope("relay", own.link, own.session, Agreed(own.frame, pack(agreed)))
         yield _key(own, agreed, test.failed)
-        yield from self._alarms[own.link].after_round("not reciprocal" if test.failed else None)
+        # A round without samples has its own reason for that.
+        is_held_back = test.failed and ours.any() and theirs.any()
+        yield from self._alarms[own.link].after_round("not reciprocal" if is_held_back else None)
         if test.reciprocity is not None and own.frame % LINK_REPORT_FRAMES == 0:
             yield LinkReport(own.link, reciprocity=round(test.reciprocity, 2))
 

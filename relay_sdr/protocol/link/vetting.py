@@ -124,6 +124,8 @@ class Vetting:
         hearings = {}
         for link, rounds in self._rounds.items():
             gains = np.full((row + 1, self._frame_blocks), np.nan, np.complex128)
+            if any(round_.ailment for round_ in rounds):  # Those before it were not sound either.
+                rounds.clear()
             for round_ in rounds:
                 gains[rows[round_.session, round_.frame], : len(round_.gains)] = round_.gains
             noises = [round_.noise for round_ in rounds if math.isfinite(round_.noise)]

@@ -61,6 +61,7 @@ class EndRounds:
             expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
             gather=plan.gather,
             closes=plan.closes,
+            earliest_sample=plan.earliest_sample,
         )
 
     def _distrust_before(self, number: int) -> None:

@@ -55,6 +55,7 @@ class RelayMachine(Stage):
         self._positions: dict[End, messages.Position] = {}
         self._done: set[End] = set()
         self._earliest_frame: int | None = None
+        self._earliest_sample = 0
         self._now = self._last_message = self._last_round = 0.0
         self._heard: dict[End, float] = {}
         self._in_flight_seconds = seconds_in_flight(settings)
@@ -77,6 +78,7 @@ class RelayMachine(Stage):
                 if event.session == self._state.progress.session:
                     self._rounds.take_signal(event)
             case RadioTime():
+                self._earliest_sample = event.earliest_sample
                 self._earliest_frame = -(-event.earliest_sample // self._layout.frame_samples)
             case Tick():
                 yield from self._tick(event.seconds)
@@ -143,7 +145,7 @@ class RelayMachine(Stage):
         if self.phase is Phase.INVITING and len(self._positions) == len(ENDS):
             yield from self._start(self._earliest_frame)
         if self.phase is Phase.RUNNING and self._rounds:
-            for output in self._rounds.release_frames(self._earliest_frame):
+            for output in self._rounds.release_frames(self._earliest_sample):
                 # A link's first pool fills without a receipt, however slowly the air runs.
                 self._last_message = self._now
                 if isinstance(output, Envelope) and isinstance(output.body, messages.Plan):
@@ -208,7 +210,8 @@ class RelayMachine(Stage):
     def _trouble(self) -> str:
         if missing := self._missing():
             return f"no word from {' or '.join(NAMES[end] for end in missing)}"
-        return "all nodes answer, but a message was lost or a radio is silent"
+        clocks = "their clocks disagree, " * (self._settings.sync.mode == "shared")
+        return f"all nodes answer, but {clocks}a message was lost or a radio is silent"
 
     def _abandon(self, reason: str) -> Outputs:
         if self._stopping:

@@ -11,6 +11,7 @@ from collections.abc import Generator, Mapping
 
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.phy.duration import planned_rounds
+from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.air.timebase import acquisition_frames
 from relay_sdr.protocol.messages import Plan, Receipt
 from relay_sdr.protocol.reports import Counted, Notice, Unprobed
@@ -41,6 +42,7 @@ class RelayRounds:
         first_frame: int,
     ) -> None:
         self._state, self._pads, self._channels, self._steering = state, pads, channels, steering
+        self._frame_samples, self._earliest_sample = FrameLayout.of(settings).frame_samples, 0
         self._ahead = settings.protocol.rounds_ahead
         self._is_pooled = settings.protocol.quantizer == "multi-level"
         self._cadence = Cadence(settings, state.progress.session)
@@ -83,8 +85,10 @@ class RelayRounds:
     def abandon(self) -> Outputs:
         return self._deliveries.abandon()
 
-    def release_frames(self, earliest_frame: int) -> Outputs:
-        """Orders every frame that need wait no longer. None can begin before `earliest_frame`."""
+    def release_frames(self, earliest_sample: int) -> Outputs:
+        """Orders every frame that need wait no longer. None can begin before `earliest_sample`."""
+        self._earliest_sample = max(earliest_sample, 0)
+        earliest_frame = -(-earliest_sample // self._frame_samples)
         while not self._must_wait(earliest_frame):
             broadcast, probes = None, False
             if self._empty_frames:
@@ -159,7 +163,9 @@ class RelayRounds:
         if broadcast:
             header, again = broadcast.header, broadcast.round.phase is Phase.LOST
             self._deliveries.air(broadcast)
-        plan = Plan(frame, beta, header, again, probing.gather, probing.closes)
+        plan = Plan(
+            frame, beta, header, again, probing.gather, probing.closes, self._earliest_sample
+        )
         for end in ENDS:
             yield self._channels[end].send(plan)
         yield FrameOrder(

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import statistics
 import tempfile
 import time
 from collections import Counter, defaultdict
@@ -11,19 +10,19 @@ from pathlib import Path
 
 from relay_sdr.errors import RelaySdrError
 from relay_sdr.experiment.launcher import socket_parent
+from relay_sdr.experiment.link_log import LinkLog
 from relay_sdr.experiment.processes import Workers
 from relay_sdr.experiment.worker import Assignment
-from relay_sdr.keying.source.health import Ailment
 from relay_sdr.node.credentials import new_credentials
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Counted, LinkReport, Unhealthy
 from relay_sdr.radio import needs_simulated_air
-from relay_sdr.roles import ROLES, End, Role, links_of
+from relay_sdr.roles import ROLES, Role, links_of
 from relay_sdr.settings import Settings, with_overrides
 from relay_sdr.tools.doctor.advice import judge_faults, judge_link
 from relay_sdr.tools.doctor.finding import Finding
 
-_ROUNDS = 3 * LINK_REPORT_FRAMES
+_ROUNDS = 4 * LINK_REPORT_FRAMES
 
 
 class _OutOfTimeError(Exception):
@@ -35,18 +34,15 @@ class _Log:
 
     def __init__(self, settings: Settings) -> None:
         self.faults: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._reports: defaultdict[tuple[str, End], list[LinkReport]] = defaultdict(list)
-        self._ailments: defaultdict[tuple[str, End], Counter[Ailment]] = defaultdict(Counter)
+        self.links = LinkLog()
         air_seconds = _ROUNDS * FrameLayout.of(settings).frame_seconds
         self._patience = settings.control.stall_seconds + 2 * air_seconds
         self._deadline = math.inf  # Until the others have come, control.wait_seconds applies.
 
     def add(self, source: str, item: object) -> None:
-        if isinstance(item, LinkReport):
-            self._reports[source, item.link].append(item)
+        if isinstance(item, LinkReport | Unhealthy):
+            self.links.add(source, item)
             self._deadline = min(self._deadline, time.monotonic() + self._patience)
-        elif isinstance(item, Unhealthy):
-            self._ailments[source, item.link][item.ailment] += 1
         elif isinstance(item, Counted):
             self.faults[source][item.what] += item.count
 
@@ -55,19 +51,6 @@ class _Log:
             raise _OutOfTimeError
         return False
 
-    def lasting_ailment(self, role: Role, link: End) -> Ailment | None:
-        counts = self._ailments[role, link]
-        return counts.most_common(1)[0][0] if counts.total() >= _ROUNDS / 2 else None
-
-    def typical(self, role: Role, link: End) -> LinkReport:
-        """Each figure's median."""
-        medians = {}
-        for name in set(LinkReport.__struct_fields__) - {"link"}:
-            values = [getattr(report, name) for report in self._reports[role, link]]
-            if known := [value for value in values if value is not None and math.isfinite(value)]:
-                medians[name] = statistics.median(known)
-        return LinkReport(link, **medians)
-
 
 def check_links(settings: Settings, role: Role | None) -> Iterator[Finding]:
     """As one node, whose peers do the same on their hosts, or else as all three."""
@@ -75,6 +58,7 @@ def check_links(settings: Settings, role: Role | None) -> Iterator[Finding]:
         settings,
         {
             "run.rounds": _ROUNDS,
+            "run.seconds": None,
             "run.record": False,
             # Nothing is broadcast. A node at work has another value, and so will not join in.
             "protocol.scheme": "buffer",
@@ -99,8 +83,8 @@ def check_links(settings: Settings, role: Role | None) -> Iterator[Finding]:
                     yield Finding("warning", f"last output of {path.stem}", line)
     for listener in [role] if role else ROLES:
         for link in links_of(listener):
-            report, ailment = log.typical(listener, link), log.lasting_ailment(listener, link)
-            yield from judge_link(listener, report, settings, ailment)
+            ailment = log.links.lasting_ailment(listener, link)
+            yield from judge_link(listener, log.links.typical(listener, link), settings, ailment)
         yield from judge_faults(listener, log.faults[listener])
 
 

@@ -47,8 +47,8 @@ def test_a_planted_pad_reuse_is_caught(monkeypatch):
 def test_a_pad_that_is_sent_before_it_is_recorded_is_caught(monkeypatch):
     honest = RelayRounds.release_frames
 
-    def commit_last(self, earliest_frame):
-        yield from honest(self, earliest_frame)
+    def commit_last(self, earliest_sample):
+        yield from honest(self, earliest_sample)
         yield self._state.commit()
 
     xor = RelayRounds._mask_due_rounds

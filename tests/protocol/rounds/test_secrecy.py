@@ -62,7 +62,9 @@ def test_all_three_nodes_gather_when_one_link_needs_it():
     def slow(decisions):
         return replace(decisions, correlated=decisions.link == "a" and decisions.frame > 15)
 
-    plans = [plan for plan in Altered(slow, {"run.rounds": 25}).run().sent(messages.Plan) if plan.beta]
+    plans = [
+        plan for plan in Altered(slow, {"run.rounds": 25}).run().sent(messages.Plan) if plan.beta
+    ]
     # Frames 16 to 18 ask for it, the last of them is heard 3 frames later, and 21 ends its batch.
     assert [plan.gather for plan in plans] == [plan.frame > 21 for plan in plans]
     assert [plan.closes for plan in plans] == [plan is plans[-1] for plan in plans]

@@ -1,0 +1,28 @@
+"""The secret bits a second that a run should give if both links were like one that was measured."""
+
+from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.protocol.reports import LinkReport
+from relay_sdr.settings import Settings
+from relay_sdr.theory.slow import gathered_model
+from relay_sdr.theory.table import practical_model
+
+# What the ledger leaves of the pairwise bits that the theory expects, as the benchmarks found it.
+_KEPT_OF_ROUNDS = 0.88
+_KEPT_OF_STRETCHES = {"two-level": 0.5, "multi-level": 0.62}
+_MOST_LOS = 0.99
+
+
+def forecast(link: LinkReport, settings: Settings) -> float | None:
+    """None unless the link's fading was measured."""
+    if link.snr_db is None or link.los is None or not link.ceiling:
+        return None
+    protocol, layout, los = settings.protocol, FrameLayout.of(settings), min(link.los, _MOST_LOS)
+    model, kept = practical_model(protocol, settings.sync.mode == "free"), _KEPT_OF_ROUNDS
+    if link.doppler_hz:
+        model = gathered_model(model, min(2 * link.doppler_hz * layout.block_seconds, 1.0))
+        kept = _KEPT_OF_STRETCHES[protocol.quantizer]
+    beta = (
+        model.throughput_beta(los, link.snr_db).beta if protocol.beta == "auto" else protocol.beta
+    )
+    bits = float(model.forecast(los, link.snr_db, beta).delivered)
+    return float(f"{kept * bits / layout.frame_seconds:.2g}")
