@@ -6,7 +6,7 @@ from itertools import pairwise
 from benchmarks.harness import Figure, Run, run
 
 _SECONDS, _SEEDS = 300, (1, 2, 3)
-_BELL = {"channel__spectrum": "bell", "channel__doppler_hz": 2.7}
+_BELL = {"channel__doppler_spectrum": "bell", "channel__doppler_hz": 2.7}
 # A scenario and its changes, the least bits a second, and the link's mutual information.
 _ROOMS = {
     "room": ("room", {}, 60, 153),

@@ -43,10 +43,10 @@ def replay(
     else:
         print_replay(summary)
     different = sum(node["different"] for node in summary["nodes"].values())
-    if different and not summary["overrides"]:
+    if different and not (summary["overrides"] or summary["other_keying"]):
         raise RunError(
             f"{different:,} pairwise keys differ from the recorded ones. The samples have changed, "
-            "or come from different runs, or from another version of the receivers."
+            "or come from different runs."
         )
 
 

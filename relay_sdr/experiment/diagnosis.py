@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from relay_sdr.experiment.link_log import LinkLog
 from relay_sdr.keying.source.health import EXPLANATIONS
-from relay_sdr.protocol.reports import Counted, LinkReport, Notice
+from relay_sdr.protocol.reports import Counted, LinkReport, Notice, Unhealthy
 from relay_sdr.roles import NAMES, ROLES, End, Role, links_of
 from relay_sdr.settings import Settings
 
@@ -142,6 +142,8 @@ class Diagnosis:
 
     def after(self, item: object) -> Iterator[Notice]:
         """Takes a report that the log has already."""
+        if isinstance(item, Unhealthy) and item.ailment == "unsteady":
+            self._told.add("reference")
         stalled = item == Counted("resynchronisations")
         if not (stalled or (isinstance(item, LinkReport) and item.level_dbfs is not None)):
             return

@@ -23,7 +23,7 @@ from relay_sdr.experiment.folder import (
 )
 from relay_sdr.experiment.launcher import Observer
 from relay_sdr.experiment.reasons import cause_on_links
-from relay_sdr.experiment.summary import FORMAT_VERSION
+from relay_sdr.experiment.summary import FORMAT_VERSION, air_figures
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.files import write_atomically
 from relay_sdr.node.credentials import new_credentials, save_credentials
@@ -159,12 +159,18 @@ class NodeResults:
                 **self.tally.figures(),
                 "keys": stored,
                 "no_key_reason": None if made_keys else cause_on_links(self._settings, self.tally),
-                "first_key_seconds": self.tally.first_key_seconds,
+                **self._air_figures(),
                 "not_secret": list(self._settings.reasons_not_secret()),
                 "wall_seconds": time.monotonic() - self._began,
             }
             write_summary(self.folder / self._role, summary)
         return summary
+
+    def _air_figures(self) -> dict[str, float | None]:
+        """Only the relay counts the frames, and hears both links."""
+        if self._role != "relay":
+            return {}
+        return air_figures(self._settings, self.tally)
 
     def close(self) -> None:
         self._opened.close()

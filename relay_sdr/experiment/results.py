@@ -16,7 +16,7 @@ from relay_sdr.experiment import folder as run_folder
 from relay_sdr.experiment.adjustments import ADJUSTMENTS_NAME, Adjusted, read_adjustments
 from relay_sdr.experiment.summary import eve_figures, expected_figures
 from relay_sdr.experiment.tally import Tally
-from relay_sdr.keying.entropy.ledger import Ledger
+from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES
@@ -65,9 +65,13 @@ class _Outcome(msgspec.Struct):
     rounds: int
     ledger: Ledger
     link_ledgers: dict[str, _LinkLedger] = {}
+    air_seconds: float = 0.0
     status: str | None = None
     error: str | None = None
     no_key_reason: str | None = None
+    secret_bits_per_second: float | None = None
+    ceiling_bits_per_second: float | None = None
+    first_key_seconds: float | None = None
 
 
 @dataclass
@@ -84,6 +88,11 @@ class Results:
     has_ledger: bool = False
     has_faults: bool = False
     no_key_reason: str | None = None
+    rate: float | None = None
+    """Secret bits a second of air."""
+    ceiling: float | None = None
+    """The most that the measured channel holds, in the same unit."""
+    first_key_seconds: float | None = None
     gaps: list[str] = field(default_factory=list)
     """Why these results are partial."""
 
@@ -137,6 +146,8 @@ def _add_summary(results: Results) -> None:
     results.has_ledger = results.has_faults = True
     results.link_ledgers = results.tally.figures()["link_ledgers"]
     results.no_key_reason = outcome.no_key_reason
+    results.rate, results.ceiling = outcome.secret_bits_per_second, outcome.ceiling_bits_per_second
+    results.first_key_seconds = outcome.first_key_seconds
     results.eve = eve_figures(results.settings, results.tally, results.adjustments)
     if outcome.status != "complete":
         how = f"failed: {outcome.error}" if outcome.error else "was stopped early"
@@ -162,6 +173,14 @@ def _add_lab_summaries(results: Results) -> None:
             results.has_ledger = bool(_read_summary(results.folder / role, results.tally))
         if role == "relay":
             results.link_ledgers = own.figures()["link_ledgers"]
+            results.ceiling = outcome.ceiling_bits_per_second
+            results.first_key_seconds = outcome.first_key_seconds
+            if (
+                results.has_ledger
+                and outcome.air_seconds
+                and outcome.rounds == results.tally.rounds
+            ):
+                results.rate = KEY_BITS * results.tally.keys / outcome.air_seconds
             if outcome.rounds != results.tally.rounds:
                 results.gaps.append("the ledger and the faults are those since the last start.")
 

@@ -45,14 +45,21 @@ def summarise(
         "not_secret": list(settings.reasons_not_secret()),
         "eve": eve_figures(settings, tally, adjustments),
         "no_key_reason": None if keys else why_no_key(settings, tally),
-        "first_key_seconds": tally.first_key_seconds,
         "secret_bits_per_second": ratio(keys * KEY_BITS, air_seconds),
-        "ceiling_bits_per_second": tally.links.lowest_mean("ceiling"),
-        "doppler_hz": tally.links.lowest_mean("doppler_hz"),
-        "air_seconds": air_seconds,
+        **air_figures(settings, tally),
         "overhead_seconds": air_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
         "theory": {} if adjustments else expected_figures(settings, tally),
+    }
+
+
+def air_figures(settings: Settings, tally: Tally) -> dict[str, float | None]:
+    """From the relay's reports. The ceiling and the Doppler are those of the poorer link."""
+    return {
+        "first_key_seconds": tally.first_key_seconds,
+        "ceiling_bits_per_second": tally.links.lowest_mean("ceiling"),
+        "doppler_hz": tally.links.lowest_mean("doppler_hz"),
+        "air_seconds": tally.air_seconds(FrameLayout.of(settings).frame_seconds),
     }
 
 

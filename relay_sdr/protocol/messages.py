@@ -161,7 +161,7 @@ class Agreed(Body, frozen=True):
 class Grades(Body, frozen=True):
     """Opens one link's pool in multi-level mode."""
 
-    frames: Annotated[list[Count], Meta(max_length=256)]
+    frames: Annotated[list[Count], Meta(max_length=512)]
     grades: bytes
     """One byte for each sample. Empty if the pool gives no key, which also closes it."""
 

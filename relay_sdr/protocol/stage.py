@@ -35,7 +35,7 @@ _PROMPT_POOL_SHARE = 1 / 8
 
 DISTILLING_FRAMES = 3
 """The air stays busy for this long while the keys of a stretch or a link's pool are agreed."""
-MOST_POOLED_ROUNDS = 250
+MOST_POOLED_ROUNDS = 500
 """In one stretch, and in one pool of a link."""
 
 

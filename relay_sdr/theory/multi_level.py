@@ -29,10 +29,10 @@ def pool_rounds(samples_per_round: int) -> int:
     return min(POOL_SAMPLES // samples_per_round, MOST_POOL_ROUNDS)
 
 
-def kept_bits(correlation: Reals) -> Reals:
+def kept_bits(correlation: Reals, most: float = MOST_SAMPLE_BITS) -> Reals:
     """What one real sample adds to a pool's key, at this correlation between the two ends."""
     shared = -np.log2(np.maximum(1 - np.square(correlation), 1e-30)) / 2
-    return np.minimum(shared, MOST_SAMPLE_BITS) - np.interp(shared, *MEASURED_LOSS)
+    return np.minimum(shared, most) - np.interp(shared, *MEASURED_LOSS)
 
 
 @dataclass(frozen=True)

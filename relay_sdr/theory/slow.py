@@ -51,7 +51,8 @@ def gathered_model(model: Practical, band_share: float) -> Practical:
     def lengths(correlation: Reals) -> Lengths:
         if isinstance(model.lengths, MultiLevel):  # No broadcast limits a round's share.
             samples = model.lengths.samples_per_block * model.blocks
-            bits = band_share * samples * np.maximum(kept_bits(correlation), 0)
+            # The quantizer's limit is left out. Weak terms and the phase's fit still gain by SNR.
+            bits = band_share * samples * np.maximum(kept_bits(correlation, math.inf), 0)
         else:
             each = model.lengths(correlation)
             bits = band_share * each.mean * each.share

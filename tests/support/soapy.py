@@ -43,6 +43,9 @@ REAL_TIME = {
     "channel.snr_db": 30,
     "air.paced": True,
 }
+_FOR_ANY_CONFIG = (
+    "run.seed", "radio.frequency", "radio.lead_seconds", "radio.silence_seconds", "air.paced",
+)  # fmt: skip
 FREE_RUNNING = {
     "sync.mode": "free",
     "radio.clock_source": "internal",
@@ -82,14 +85,17 @@ class Soapy:
             return [_finished(process) for process in processes]
 
     @contextmanager
-    def lab(self, folder, overrides=None, devices=None):
+    def lab(self, folder, overrides=None, devices=None, config=None):
         """Makes a lab as `init` does, with a test device at each node, and serves its paced air.
 
         `devices` maps a role to more device options. Each device logs to FOLDER/ROLE.log.
-        FOLDER/all.toml is one config for all three.
+        FOLDER/all.toml is one config for all three. A shipped `config` keeps its own frame.
         """
         air = f"ipc://{folder}/air"
-        settings = load_settings("reference", REAL_TIME | {"air.address": air} | (overrides or {}))
+        base = {key: REAL_TIME[key] for key in _FOR_ANY_CONFIG} if config else REAL_TIME
+        settings = load_settings(
+            config or "reference", base | {"air.address": air} | (overrides or {})
+        )
         named = {
             f"radio.device_{role}": device_arguments(
                 role,
@@ -97,7 +103,9 @@ class Soapy:
                 air_rate=settings.radio.sample_rate,
                 gps_ahead=1_800_000_000,  # Times of a Unix size, as real radios get.
                 grain=FrameLayout.of(settings).block_samples,
-                fifo=25_000,  # Over a second's bursts, but fewer than a node orders ahead.
+                fifo=round(
+                    settings.radio.sample_rate / 4
+                ),  # Over a second's bursts, but fewer than a node orders ahead.
                 log=folder / f"{role}.log",
                 **(devices or {}).get(role, {}),
             )

@@ -109,14 +109,17 @@ GOOD = {
         ({"snr_db": 7}, "warning", "radio.tx_gain_db at node B"),
         ({"snr_db": 0}, "problem", "radio.tx_gain_db at node B"),
         ({"los": 0.99}, "warning", "channel.emulated"),
-        ({"correlation": 0.99}, "warning", "keep something moving"),
+        ({"delay_samples": 300, "beacons_heard": 0}, "problem", "is beyond sync.search_samples"),
+        ({"clock_offset_seconds": -1, "beacons_heard": 0}, "problem", "1.0 s behind"),
+        ({"missing": 0.2, "snr_db": 1}, "problem", "20% of the probes are missing"),
+        ({"likeness": 0.6}, "warning", "further apart"),
         ({"reciprocity": 0.1}, "problem", "one antenna"),
     ],
 )
 def test_each_fault_gets_one_piece_of_advice(changes, status, remedy):
     report = LinkReport("b", **GOOD | changes)
     measured, advice = judge_link("relay", report, load_settings("shared-reference"))
-    assert measured.figures == GOOD | changes
+    assert measured.figures == {name: (GOOD | changes)[name] for name in GOOD}
     assert (advice.subject, advice.status) == ("node B heard by the relay", status)
     assert remedy in advice.text
 
@@ -124,6 +127,17 @@ def test_each_fault_gets_one_piece_of_advice(changes, status, remedy):
 def test_a_link_that_withholds_its_bits_is_a_problem_whatever_its_figures():
     _, advice = judge_link("b", LinkReport("b", **GOOD), load_settings(), "periodic")
     assert (advice.status, advice.text[:16]) == ("problem", "It gives no key:")
+
+
+def test_a_normal_room_gets_its_doppler_and_a_forecast_and_no_complaint():
+    result = relay_sdr("doctor", "room", "--link", "--json", "--set=run.seed=1")
+
+    report = json.loads(result.stdout)
+    assert result.returncode == 0
+    assert not [text for text in texts(report, "warning") if "heard by" in text]
+    for link in figures(report).values():
+        assert link["doppler_hz"] == pytest.approx(8, rel=0.25)
+        assert 50 < link["expected_bits_per_second"] < 153
 
 
 def test_a_free_radio_may_be_off_frequency():

@@ -24,7 +24,7 @@ _JITTER = math.radians(5) ** 2  # of one round's pilots, beyond their noise
 _UNKNOWN = 100.0  # rad²
 _MOST_DOUBT = 0.3  # rad²
 _JUMP_ERRORS = 5.0
-JUDGED_ROUNDS = 8
+_JUDGED_ROUNDS = 8
 _SLOW_MEMORY = 1 - 1 / 100  # per round
 _ALIKE_MAGNITUDES = 0.15  # of what their complex values differ by
 
@@ -51,7 +51,7 @@ class Calibration:
         self._doubt = np.diag([_UNKNOWN, (FASTEST_TURN / 3) ** 2])
         self._seconds: float | None = None
         self._their_phase, self._their_share = 0.0, 0.0
-        self._surprises: deque[bool] = deque(maxlen=JUDGED_ROUNDS)
+        self._surprises: deque[bool] = deque(maxlen=_JUDGED_ROUNDS)
         self._is_unsteady = False
         self._own_power = self._their_power = 0.0
         self._pairs = self._residual = self._magnitude_residual = 0.0
@@ -121,7 +121,7 @@ class Calibration:
     def _correct(self, error: float, variance: float) -> None:
         self._surprises.append(error**2 > _JUMP_ERRORS**2 * (self._doubt[0, 0] + variance))
         surprises = sum(self._surprises)
-        self._is_unsteady = surprises >= (1 if self._is_unsteady else JUDGED_ROUNDS / 2 - 1)
+        self._is_unsteady = surprises >= (1 if self._is_unsteady else _JUDGED_ROUNDS / 2 - 1)
         if self._surprises[-1]:
             self._doubt[0, 0] = _UNKNOWN
         gains = self._doubt[0] / (self._doubt[0, 0] + variance)

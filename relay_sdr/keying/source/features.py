@@ -84,6 +84,11 @@ class LinkObserver:
         """Whether the last round's fading asks to be gathered into stretches."""
         self.restart()
 
+    @property
+    def turns(self) -> bool:
+        """Whether the only pattern is that the phase turns steadily."""
+        return self._patterns.in_phase_alone
+
     def restart(self) -> None:
         """Forgets the link's past, since the radios' phases may be new."""
         self._history = History(self._blocks)

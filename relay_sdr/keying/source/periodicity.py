@@ -32,6 +32,8 @@ class PatternWatch:
         self._probes_to_next_look = 0.0
         self._probes_to_acquit = 0
         self.periodic = False
+        self.in_phase_alone = False
+        """Whether the pattern is a line that the power does not show, as when a phase turns."""
 
     def forget(self) -> None:
         """After a break in the series. A pattern that was found stands until as much is seen."""
@@ -49,18 +51,14 @@ class PatternWatch:
             series = np.concatenate(self._rounds)
             self._probes_to_next_look = min(len(series) / 3, _LONGEST_PAUSE_PROBES)
             height = _LINGERING_HEIGHT if self.periodic else _LINE_HEIGHT
-            slow = _has_line(np.array(self._round_powers), height)
-            self.periodic = slow or is_periodic(series, predictor, height)
-
-
-def is_periodic(series: Samples, predictor: Predictor, height: float = _LINE_HEIGHT) -> bool:
-    """Looks at the samples and at their power, over the whole series and over its recent part."""
-    for part in (series, series[-len(series) // 8 :]):
-        if _has_line(part, height) or (np.iscomplexobj(part) and _has_line(power(part), height)):
-            return True
-    return len(series) >= 4 * _SHORTEST_SERIES and _repeats(
-        predictor.errors(series - series.mean())
-    )
+            parts = series, series[-len(series) // 8 :]  # A new pattern shows in the recent part.
+            levels = [*map(power, parts)] if np.iscomplexobj(series) else [*parts]
+            in_level = any(_has_line(x, height) for x in (*levels, np.array(self._round_powers)))
+            in_phase = np.iscomplexobj(series) and any(_has_line(part, height) for part in parts)
+            self.in_phase_alone = in_phase and not in_level
+            self.periodic = (
+                in_level or in_phase or _repeats(predictor.errors(series - series.mean()))
+            )
 
 
 def _has_line(series: Samples, height: float) -> bool:
@@ -96,6 +94,8 @@ def _taper(length: int) -> Reals:
 
 def _repeats(errors: Samples) -> bool:
     """An intricate pattern has no strong line, but it comes again after some lag."""
+    if len(errors) < 4 * _SHORTEST_SERIES:
+        return False
     signs = np.sign(reals(errors)).astype(np.float32)
     signs -= signs.mean()
     size = fft.next_fast_len(2 * len(signs), real=True)

@@ -1,6 +1,7 @@
 """The two stages from estimates to pairwise keys, as `protocol.quantizer` chooses them."""
 
 from relay_sdr.protocol.link.consensus import Consensus
+from relay_sdr.protocol.link.features import disagreement
 from relay_sdr.protocol.link.multi_level import Pooling, Sampling
 from relay_sdr.protocol.link.two_level import Decide, Quantization, check_quantizer
 from relay_sdr.protocol.link.vetting import Vetting
@@ -20,4 +21,4 @@ def quantizing_stage(
 
 def agreeing_stage(role: Role, settings: Settings) -> Stage:
     is_two_level = settings.protocol.quantizer == "two-level"
-    return Consensus(role) if is_two_level else Pooling(role, settings)
+    return Consensus(role, disagreement(settings)) if is_two_level else Pooling(role, settings)

@@ -4,7 +4,7 @@ from relay_sdr.arrays import Mask
 from relay_sdr.errors import PeerError, RunError
 from relay_sdr.keying.bits import NO_BITS, pack, unpack
 from relay_sdr.keying.quantizer import ERASED
-from relay_sdr.keying.source.health import ReciprocityTest
+from relay_sdr.keying.source.health import Ailment, ReciprocityTest
 from relay_sdr.protocol.link.features import Alarm
 from relay_sdr.protocol.messages import Agreed, Envelope, Kept, envelope
 from relay_sdr.protocol.pairing import Pairing
@@ -17,8 +17,9 @@ from relay_sdr.roles import ENDS, Role
 class Consensus(Stage):
     """An end node sends the samples it kept; the relay answers with those that both kept."""
 
-    def __init__(self, role: Role) -> None:
-        self._role = role
+    def __init__(self, role: Role, unlike: Ailment = "not reciprocal") -> None:
+        """`unlike` is the ailment to report if the two sides keep different samples."""
+        self._role, self._unlike = role, unlike
         self._pairings = {link: Pairing[Decisions, Kept | Agreed]() for link in ENDS}
         self._tests = {link: ReciprocityTest() for link in ENDS}
         self._alarms = {link: Alarm(link) for link in ENDS}
@@ -55,7 +56,7 @@ class Consensus(Stage):
         yield _key(own, agreed, test.failed)
         # A round without samples has its own reason for that.
         is_held_back = test.failed and ours.any() and theirs.any()
-        yield from self._alarms[own.link].after_round("not reciprocal" if is_held_back else None)
+        yield from self._alarms[own.link].after_round(self._unlike if is_held_back else None)
         if test.reciprocity is not None and own.frame % LINK_REPORT_FRAMES == 0:
             yield LinkReport(own.link, reciprocity=round(test.reciprocity, 2))
 

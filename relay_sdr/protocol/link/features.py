@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from relay_sdr.keying.source.calibration import JUDGED_ROUNDS
 from relay_sdr.keying.source.features import Features, LinkObserver, unusable
 from relay_sdr.keying.source.health import EXPLANATIONS, Ailment, missing_share
 from relay_sdr.keying.source.review import Review
@@ -38,6 +37,14 @@ class Alarm:
             yield Unhealthy(self._link, ailment)
 
 
+def disagreement(settings: Settings) -> Ailment:
+    """Why two ends' samples differ, although calibration has passed them.
+
+    If their pilots agree and the rest of the round does not, the phase turns in between.
+    """
+    return "unsteady" if settings.sync.mode == "shared" else "not reciprocal"
+
+
 class LinkWatch:
     """Gives each round's features: at once from its estimates, or later from a stretch's terms.
 
@@ -49,7 +56,7 @@ class LinkWatch:
         magnitudes = settings.sync.mode == "free"
         self._observer = LinkObserver(settings.protocol.blocks, magnitudes)
         self._review = Review(not magnitudes) if reviews else None
-        self._rounds, self._calibrated_by, self._was = 0, 0, (-1, False)
+        self._rounds, self._was = 0, (-1, False)
         self._in_stretch = Counter[Ailment | None]()
         self._ailment: Ailment | None = None
         self._doubted, self._lap_rounds = False, 0
@@ -62,9 +69,6 @@ class LinkWatch:
         if round_.session != self._was[0] or (self._was[1] and not round_.gather):
             observer.restart()
             self._in_stretch.clear()
-            self._calibrated_by = self._rounds + JUDGED_ROUNDS * (
-                self._settings.sync.mode == "shared"
-            )
         self._rounds, self._was = self._rounds + 1, (round_.session, round_.gather)
         if self._review and (round_.closes or round_.last):
             self._news.append(LinkReport(self._link, likeness=round(verdict.likeness, 2)))
@@ -81,8 +85,8 @@ class LinkWatch:
         self._ailment = cast(Ailment, round_.ailment) or observer.ailment
         self._ailment = self._ailment or ("repeated" if round_.barred else None)
         self._doubted = self._ailment == "periodic" or (round_.last and verdict.doubted)
-        if self._ailment == "periodic" and self._rounds < self._calibrated_by:
-            self._ailment = None  # A phase that turns looks the same, until calibration names it.
+        if self._ailment == "periodic" and observer.turns and self._settings.sync.mode == "shared":
+            self._ailment = None  # It may be a radio's doing, which only the relay can tell.
         return self._judged(self._reviewed(features, round_.last), verdict)
 
     def take_terms(self, terms: Terms, verdict: Verdict) -> Features:

@@ -19,7 +19,7 @@ from relay_sdr.keying.entropy.exposure import FULLY_EXPOSED
 from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link import reconciliation
-from relay_sdr.protocol.link.features import Alarm, FeatureStage
+from relay_sdr.protocol.link.features import Alarm, FeatureStage, disagreement
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
@@ -31,7 +31,7 @@ from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.theory.multi_level import MOST_BITS_PER_BLOCK
 
-_MOST_WAITING_ROUNDS = 512
+_MOST_WAITING_ROUNDS = 1024
 _LEAST_RECIPROCITY = 0.5
 _RETREAT = 0.8  # What an overrun leaves of the reciprocity that the next pool allows for.
 
@@ -155,11 +155,13 @@ class _RelaySide:
             self._reciprocity, self._failed = _RETREAT * self._reciprocity, True
         if self._reciprocity < _LEAST_RECIPROCITY or not (len(result.bits) or result.overrun):
             self._reciprocity = 1.0  # Or the link would never be tried again.
+        # A stretch has had its phase checked from end to end.
+        unlike = "not reciprocal" if rounds[-1].gathered else disagreement(self._settings)
         doubted = self._failed or any(round_.doubted for round_ in rounds)
         for key in _keys(rounds, result.bits, self._settings.protocol.blocks):
             exposure = np.full_like(key.bits, FULLY_EXPOSED * doubted)
             yield replace(key, exposure=exposure, doubted=doubted)
-            yield from self._alarm.after_round("not reciprocal" if self._failed else None)
+            yield from self._alarm.after_round(unlike if self._failed else None)
         yield LinkPoolReport(self._link, result.ledger, len(result.bits))
 
 

@@ -55,7 +55,7 @@ class Vetting:
         self._repeats_until = dict.fromkeys(links, 0)
         self._last_frame: int | None = None
         self._blocks = 0
-        self.verdicts = dict.fromkeys(links, Verdict())
+        self.verdicts = dict.fromkeys(ENDS, Verdict())
 
     @classmethod
     def of(cls, settings: Settings) -> "Vetting":
@@ -67,6 +67,9 @@ class Vetting:
         A round that closes a batch waits for the other link's. So the verdicts do not depend on
         which link's messages came first.
         """
+        if event.link not in self._waiting:  # A replay may lack one end's recording.
+            yield event
+            return
         self._waiting[event.link].append(event)
         while True:
             for waiting in self._waiting.values():
@@ -99,7 +102,8 @@ class Vetting:
             laps = self._laps.look(start, links, moment)
             if len(links) == len(ENDS):
                 likeness = self._likeness.look(links["a"], links["b"], moment)
-        for link, before in self.verdicts.items():
+        for link in self._rounds:
+            before = self.verdicts[link]
             ailment: Ailment | None = "alike" if likeness.most > _HOPELESS_LIKENESS else None
             grew = likeness.least > before.likeness + _TOLERATED_LIKENESS
             doubted, lap_rounds = grew and (were_keyed or start > 0), 0

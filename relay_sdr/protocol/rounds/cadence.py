@@ -19,8 +19,8 @@ _PROMPT_SECONDS, _USUAL_SECONDS, _LONGEST_SECONDS = 15.0, 20.0, 60.0
 _FEWEST_TERMS, _AMPLE_TERMS = 200, 1000
 _FEWEST_PROBES, _MOST_PROBES = 4096, 32768
 _MOST_STRETCH_ROUNDS = 160
-# A pool pays some 900 bits whatever its size.
-_POOL_SECONDS = 55.0
+# A pool pays some 1,100 bits whatever its size.
+_POOL_SECONDS, _FEWEST_POOL_SAMPLES = 55.0, 1500
 # In two-level mode. Less would leave the tests weak, and more would hold keys back.
 _BATCH_PROBES, _FIRST_BATCH_PROBES = 3200, 1000
 
@@ -74,7 +74,7 @@ class Cadence:
             self._in_stretch += 1
             length = self._stretch_rounds()
             closes = must_end or (self._in_stretch >= length and 2 * rounds_after > length)
-            closes |= self._in_stretch == MOST_POOLED_ROUNDS
+            closes |= self._in_stretch == 2 * _MOST_STRETCH_ROUNDS
             last = closes and (must_end or self._batch_is_full(length, rounds_after))
             probing = Probing(True, closes, last)
         else:
@@ -105,6 +105,8 @@ class Cadence:
         has_room = self._in_batch + stretch_rounds <= MOST_POOLED_ROUNDS
         if self._is_prompt or not (self._is_pooled and has_room):
             return True
-        is_full = seconds >= _POOL_SECONDS or 4 * self._doppler_hz * seconds >= POOL_SAMPLES
+        samples = 4 * self._doppler_hz * seconds
+        is_due = seconds >= _POOL_SECONDS and not 0 < samples < _FEWEST_POOL_SAMPLES
+        is_full = is_due or samples >= POOL_SAMPLES
         has_stub = 3 * rounds_after < self._in_batch <= MOST_POOLED_ROUNDS - rounds_after
         return is_full and not has_stub

@@ -14,7 +14,7 @@ from relay_sdr.roles import ENDS, End
 Rows: TypeAlias = Mapping[tuple[str, int], bytes]
 """Stored values by table name and row number."""
 
-RECENT_ROUNDS = 256
+RECENT_ROUNDS = 640  # More than one pool of a link can end at once.
 
 Value = TypeVar("Value")
 

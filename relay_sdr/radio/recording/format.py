@@ -16,6 +16,8 @@ from relay_sdr.protocol.signals import FrameOrder
 from relay_sdr.roles import End, Role
 
 FORMAT_VERSION = 1
+KEYING = 2
+"""Raised whenever the same samples may give other pairwise bits than before."""
 SAMPLE = np.dtype("<c8")
 DATA, METADATA, JOURNAL = ".sigmf-data", ".sigmf-meta", ".jsonl"
 
@@ -38,6 +40,7 @@ class Description(Struct, frozen=True):
     datatype: Literal["cf32_le"] = field(name="core:datatype")
     role: Role = field(name="relay_sdr:role")
     settings: dict[str, Any] = field(name="relay_sdr:settings")
+    keying: int = field(name="relay_sdr:keying", default=1)
 
 
 class Capture(Struct, frozen=True):
@@ -85,10 +88,12 @@ class Frame(_Entry, frozen=True):
     gather: bool = False
     closes: bool = False
     barred: bool = False
+    decorrelate: bool = False
+    """Keying 1 set this on a slow channel."""
 
     def order(self) -> FrameOrder:
         fields = msgspec.structs.asdict(self)
-        del fields["missed"], fields["written"]
+        del fields["missed"], fields["written"], fields["decorrelate"]
         return FrameOrder(**fields)
 
 

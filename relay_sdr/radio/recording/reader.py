@@ -56,7 +56,7 @@ class Recording:
         if found != stored.FORMAT_VERSION:
             raise InputError(f"format {found!r:.20} is unknown to this version. Upgrade relay-sdr.")
         description = msgspec.convert(metadata.description, stored.Description)
-        self.role = description.role
+        self.role, self.keying = description.role, description.keying
         self.settings = with_overrides(Settings(), BEFORE_THEY_EXISTED | description.settings)
         self._frame_samples = FrameLayout.of(self.settings).frame_samples
         self.captures = msgspec.convert(metadata.captures, list[stored.Capture])

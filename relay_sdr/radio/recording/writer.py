@@ -165,7 +165,7 @@ class Recorder:
 
 def _description(role: Role, settings: Settings) -> dict[str, Any]:
     values = {key: value for key, value in flatten(settings).items() if value is not None}
-    extension = {"name": "relay_sdr", "version": f"{stored.FORMAT_VERSION}.0.0", "optional": True}
+    extension = {"name": "relay_sdr", "version": f"{stored.FORMAT_VERSION}.1.0", "optional": True}
     return {
         "core:version": _SIGMF_VERSION,
         "core:sample_rate": settings.radio.sample_rate,
@@ -174,5 +174,5 @@ def _description(role: Role, settings: Settings) -> dict[str, Any]:
         "core:description": f"What {NAMES[role]} received. It gives away the keys of its run.",
         "core:extensions": [extension],
         "relay_sdr:format": stored.FORMAT_VERSION,
-        **msgspec.to_builtins(stored.Description("cf32_le", role, values)),
+        **msgspec.to_builtins(stored.Description("cf32_le", role, values, stored.KEYING)),
     }

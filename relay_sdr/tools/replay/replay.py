@@ -14,12 +14,14 @@ import msgspec
 from relay_sdr import __version__
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.tally import Tally, ratio
+from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.broadcast import Decoding
 from relay_sdr.protocol.air.calibrator import Calibrating
 from relay_sdr.protocol.air.estimation import LinkReceiver
 from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.link.two_level import Decide
+from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.messages import CalibrationMessage, Envelope
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.stage import shared_settings
@@ -39,13 +41,19 @@ class _Node:
     """The stages of one process, which wrote one recording."""
 
     def __init__(
-        self, recording: Recording, overrides: Mapping[str, Any], decide: Decide | None
+        self,
+        recording: Recording,
+        overrides: Mapping[str, Any],
+        decide: Decide | None,
+        ends: list[End],
     ) -> None:
+        """`ends` are those whose recordings are at hand."""
         self.role = role = recording.role
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
         self.calibrating = Calibrating(role, settings)
-        self.quantization = quantizing_stage(role, settings, decide)
+        vetting = Vetting(FrameLayout.of(settings).frame_blocks, ends) if role == "relay" else None
+        self.quantization = quantizing_stage(role, settings, decide, vetting)
         self.consensus = agreeing_stage(role, settings)
         self.decoding = Decoding(settings)
 
@@ -88,6 +96,7 @@ class Replay:
         self._is_repeatable = is_two_level or settings.run.seed is not None
         self._nodes: dict[Role, _Node] = {}
         self._on_bits: OnBits | None = None
+        self._has_other_keying = False
         self._tally = Tally()
         self._sums: Counter[str] = Counter()
         self._comparisons = {role: _Comparison() for role in self._recordings}
@@ -104,11 +113,20 @@ class Replay:
 
     def _estimates_of(self, role: Role) -> Iterator[tuple[_Node, signals.Estimates]]:
         for recording in self._recordings[role]:
-            node = _Node(recording, self._overrides, self._decide)
+            ends = [end for end in ENDS if end in self._recordings]
+            node, settings = (
+                _Node(recording, self._overrides, self._decide, ends),
+                recording.settings,
+            )
+            is_other = recording.keying != stored.KEYING
+            # On the paper's radios and channel, two levels give the bits that they always gave.
+            is_plain = settings.sync.mode != "shared" and settings.protocol.quantizer == "two-level"
+            self._has_other_keying |= is_other and not is_plain
             waiting: dict[_Which, signals.Estimates] = {}
             for entry in recording.journal():
                 match entry:
                     case stored.Frame():
+                        self._has_other_keying |= entry.decorrelate
                         for item in self._receive(node, recording, entry):
                             waiting[item.session, item.frame, item.link] = item
                     case stored.Fault():
@@ -179,6 +197,7 @@ class Replay:
             "folder": str(self._folder),
             "overrides": self._overrides,
             "comparable": self._is_repeatable,
+            "other_keying": self._has_other_keying,
             "nodes": {
                 role: {"frames": sums[f"frames {role}"], **comparison.counts}
                 for role, comparison in self._comparisons.items()

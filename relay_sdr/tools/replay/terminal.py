@@ -31,6 +31,12 @@ def print_replay(summary: dict[str, Any]) -> None:
         console.print(f"{fault}: {count:,}", style="yellow")
     if not summary["comparable"]:
         console.print("Multi-level bits are hashed afresh, so only a seeded run's can be compared.")
+    if summary["other_keying"]:
+        console.print(
+            "Another release made this recording. It keyed such a run in another way, so the bits "
+            "may differ although the samples are sound.",
+            style="yellow",
+        )
     if "relay" not in nodes or len(nodes) == 1:
         console.print(
             "Pairwise bits need both ends of a link. Put the folders a, b and relay in one "

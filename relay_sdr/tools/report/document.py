@@ -103,6 +103,11 @@ def _tiles(results: Results) -> Element:
         "of them gained over the min-scheme": _count(int(results.series.sums("gained_bits").sum())),
         f"keys of {KEY_BITS} bits": _count(tally.keys) if known else "unknown",
     }
+    if results.rate is not None:
+        ceiling = f", of {results.ceiling:,.0f} that the channel holds" if results.ceiling else ""
+        tiles[f"secret bits a second{ceiling}"] = f"{results.rate:,.1f}"
+    if results.first_key_seconds:
+        tiles["of air until the first key"] = f"{results.first_key_seconds:.1f} s"
     cells = (tag("div", tag("b", value), tag("small", label)) for label, value in tiles.items())
     return tag("div", *cells, kind="tiles")
 

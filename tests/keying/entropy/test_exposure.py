@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-from relay_sdr.keying.entropy.exposure import FULLY_EXPOSED, entropy_left, exposure_of
+from relay_sdr.keying.entropy.exposure import (
+    FULLY_EXPOSED,
+    entropy_left,
+    exposure_of,
+    mask_information,
+    with_loss,
+)
 from relay_sdr.keying.pads import KeyBits
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.settings.schema import ProtocolSettings
@@ -61,3 +67,19 @@ def test_borrowed_bits_bring_their_own_exposure():
     assert pads.spend(3, 5, key(2, 7)).exposure.tolist() == [7, 7, 200, 200, 100]
     pads.buffer.distrust()
     assert pads.spend(4, 2, key(1, 7)).exposure.tolist() == [7, FULLY_EXPOSED]
+
+
+@pytest.mark.parametrize(("known", "guard"), [(0.3, 0.5), (0.77, 1.0)])
+def test_what_a_mask_says_matches_a_count(rng, known, guard):
+    guesses = np.sqrt(known) * rng.normal(size=400_000)
+    kept = abs(guesses + np.sqrt(1 - known) * rng.normal(size=len(guesses))) > guard
+    by_guess = kept[np.argsort(guesses)].reshape(100, -1).mean(axis=1)
+
+    def entropy(p):
+        return -(p * np.log2(p) + (1 - p) * np.log2(1 - p + 1e-12))
+
+    counted = (entropy(kept.mean()) - entropy(by_guess).mean()) / kept.mean()
+    charged = mask_information(np.array(known), kept.mean())
+    assert charged == pytest.approx(counted, rel=0.05)
+    exposure = np.zeros(1000, np.uint8)
+    assert entropy_left(with_loss(exposure, charged)) == pytest.approx(1000 * (1 - charged), abs=6)

@@ -81,3 +81,23 @@ def test_no_round_is_pooled_before_the_tests_have_had_their_say():
     pooled = {number for offer in network.sent(messages.PoolOffer) for number in offer.rounds}
     assert pooled.isdisjoint(range(21, 41))
     assert pooled >= {1, 41}
+
+
+def test_a_restart_does_not_clear_a_link_that_was_found_to_repeat(monkeypatch):
+    def repeating(decisions):
+        return replace(decisions, lap_rounds=40 * (decisions.session == 1))
+
+    network, barred = Altered(repeating, {"run.rounds": 90}), []
+    probe = network._probe
+    monkeypatch.setattr(
+        network, "_probe", lambda order: (barred.append(order.barred), probe(order))
+    )
+    while len(network.rounds) < 10:
+        network.step()
+    assert not any(barred)
+    barred.clear()
+    network.nodes["relay"].boot()
+    network.run()
+    assert all(barred[barred.index(True) :][:40])
+    assert barred.index(True) <= 1  # One frame of the old session may still come.
+    assert not any(barred[50:])

@@ -1,0 +1,53 @@
+"""Each rival against a series whose entropy is known. A log-variance is in nats."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from relay_sdr.keying import cells
+from relay_sdr.keying.entropy.cell_entropy import LabelEntropy
+from relay_sdr.keying.entropy.rivals import least_surprise, shape_surprise
+from tests.support.links import normal
+
+COUNT = 8000
+
+
+def test_white_noise_is_let_off(rng):
+    for series in (normal(rng, COUNT), rng.normal(size=COUNT)):
+        assert least_surprise(series) == pytest.approx(np.log(series.var()), abs=0.01)
+        assert shape_surprise(series) == pytest.approx(np.log(series.var()), abs=0.01)
+
+
+def test_a_linear_process_leaves_its_innovation(rng):
+    series = signal.lfilter([1], [1, -1.5, 0.8], 0.1 * normal(rng, COUNT))
+    assert least_surprise(series) == pytest.approx(np.log(0.01), abs=0.06)
+
+
+def test_a_changing_variance_leaves_the_mean_of_its_log(rng):
+    powers = 10 ** rng.uniform(-2, 1, COUNT // 50).repeat(50)
+    series = np.sqrt(powers) * normal(rng, COUNT)
+    assert least_surprise(series) == pytest.approx(np.log(powers).mean(), abs=0.08)
+
+
+def test_rare_jolts_do_not_hide_how_calm_the_rest_is(rng):
+    steps = np.where(rng.random(COUNT) < 0.02, 1, 0.01)
+    series = np.cumsum(steps * rng.normal(size=COUNT))
+    assert least_surprise(series - series.mean()) == pytest.approx(
+        np.log(steps**2).mean(), abs=0.15
+    )
+
+
+def test_two_values_hold_one_bit_more_than_their_noise(rng):
+    series = rng.choice([-1, 1], COUNT) + 0.1 * rng.normal(size=COUNT)
+    assert shape_surprise(series) == pytest.approx(np.log(0.01) + 2 * np.log(2), abs=0.08)
+
+
+def test_the_tests_of_the_bits_can_veto_a_multi_level_pool(rng):
+    depths, groups = np.full(16_000, 7), np.arange(16_000) // 200 * 2 + np.arange(16_000) % 2
+
+    def tested(samples):
+        labels = cells.labels_of(samples, depths)
+        return LabelEntropy.of(labels, depths, np.zeros(16_000), groups, 64).tested_bits
+
+    assert tested(np.tile(rng.normal(size=2000), 8)) < 2000 * 7
+    assert tested(rng.normal(size=16_000)) > 0.99 * 16_000 * 7
