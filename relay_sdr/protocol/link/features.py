@@ -83,7 +83,8 @@ class LinkWatch:
         self._note_round()
         self._disclose(round_.frame, features)
         self._ailment = cast(Ailment, round_.ailment) or observer.ailment
-        self._ailment = self._ailment or ("repeated" if round_.barred else None)
+        if round_.barred:
+            verdict = verdict._replace(ailment="repeated")
         self._doubted = self._ailment == "periodic" or (round_.last and verdict.doubted)
         if self._ailment == "periodic" and observer.turns and self._settings.sync.mode == "shared":
             self._ailment = None  # It may be a radio's doing, which only the relay can tell.

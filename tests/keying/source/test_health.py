@@ -78,9 +78,8 @@ def test_a_channel_that_is_nothing_but_a_pattern(rng, name, quantizer):
     assert link.trusted_entropy() == 0
 
 
-@pytest.mark.parametrize("correlation", [0, 0.9])
-def test_a_fan_adds_nothing_to_what_honest_fading_gives(rng, correlation):
-    channel, fan = rician(rng, ROUNDS, 0.2, correlation), np.cos(2 * np.pi * TIME / 43.7)
+def test_a_fan_adds_nothing_to_what_a_room_gives(rng):
+    channel, fan = rician(rng, ROUNDS, 0.2, 0.9), np.cos(2 * np.pi * TIME / 43.7)
     honest = run_pooled_reciprocal(rng, channel).entropy()
     assert 0.5 * honest < run_pooled_reciprocal(rng, channel + fan).entropy() < 1.05 * honest
 

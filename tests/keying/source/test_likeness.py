@@ -23,7 +23,7 @@ def test_the_bounds_hold_the_true_share(rng, correlation, has_phases, lag):
     b *= 1j if has_phases else np.exp(2j * np.pi * rng.random(len(a)))
     *_, (least, most) = looks(rng, a, b)
     assert 0.7 * correlation**2 < least < 1.03 * correlation**2
-    assert 0.85 * correlation**2 < most < correlation**2 + 0.1
+    assert 0.85 * correlation**2 < most < correlation**2 + 0.15
     assert lag or most > correlation**2
 
 

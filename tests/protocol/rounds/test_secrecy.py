@@ -89,9 +89,12 @@ def test_a_restart_does_not_clear_a_link_that_was_found_to_repeat(monkeypatch):
 
     network, barred = Altered(repeating, {"run.rounds": 90}), []
     probe = network._probe
-    monkeypatch.setattr(
-        network, "_probe", lambda order: (barred.append(order.barred), probe(order))
-    )
+
+    def note_and_probe(order):
+        barred.append(order.barred)
+        probe(order)
+
+    monkeypatch.setattr(network, "_probe", note_and_probe)
     while len(network.rounds) < 10:
         network.step()
     assert not any(barred)
