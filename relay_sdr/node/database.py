@@ -65,10 +65,17 @@ class Database:
     """One connection, which threads may share, with SQLite's errors turned into ours.
 
     `new_for` is the role for which to make it if it is not there. `salvage` opens a file that has
-    lost its end, for reading only.
+    lost its end, for reading only. `busy_seconds` is how long to wait for another process's lock.
     """
 
-    def __init__(self, folder: Path, new_for: str | None = None, *, salvage: bool = False) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        new_for: str | None = None,
+        *,
+        salvage: bool = False,
+        busy_seconds: float = _BUSY_SECONDS,
+    ) -> None:
         self.path = folder / DATABASE_NAME
         self._turn = threading.RLock()
         with self._errors(), contextlib.ExitStack() as on_failure:
@@ -81,7 +88,7 @@ class Database:
                     f"{folder} holds no {DATABASE_NAME}. Give a node's folder, as in RUN/a."
                 )
             self._connection = sqlite3.connect(
-                self.path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                self.path, timeout=busy_seconds, isolation_level=None, check_same_thread=False
             )
             on_failure.callback(self._connection.close)
             self._connection.text_factory = lambda text: text.decode(errors="replace")

@@ -5,15 +5,17 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from relay_sdr.errors import InputError, NoKeyError
-from relay_sdr.node.database import DamageError, Database, checksum
+from relay_sdr.node import halves
+from relay_sdr.node.database import DamageError, Database
+from relay_sdr.node.key_rows import SELECT, KeyRow, erase, first_rows, row_of
 
 _BATCH_KEYS = 1000
 _SMALLEST_ROW_BYTES = 64
 _RETRY_SECONDS = 0.1
-_SELECT = "SELECT position, id, material, not_secret, taken, checksum FROM keys"
+_OLDEST_FIRST = "WHERE taken = 0 ORDER BY position"
 
 
 @dataclass(frozen=True)
@@ -25,21 +27,8 @@ class StoredKey:
     """Why this key must protect nothing, or None if it may."""
 
 
-class _Row(NamedTuple):
-    position: int
-    id: str
-    material: bytes
-    not_secret: str | None
-    taken: int
-    checksum: bytes
-
-    @property
-    def is_sound(self) -> bool:
-        return self.checksum == checksum(*self[1:-1])
-
-    @property
-    def key(self) -> StoredKey:
-        return StoredKey(self.id, self.material, self.not_secret)
+def _key_in(row: KeyRow) -> StoredKey:
+    return StoredKey(row.id, row.material, row.not_secret)
 
 
 class KeyStore:
@@ -54,7 +43,7 @@ class KeyStore:
 
     def __iter__(self) -> Iterator[StoredKey]:
         """Those not yet taken, oldest first. Damage raises RunError after all the sound ones."""
-        return (row.key for row in self._sound_rows() if not row.taken)
+        return (_key_in(row) for row in self._sound_rows() if not row.taken)
 
     def ids(self) -> Iterator[str]:
         """Of every key that the node has confirmed, taken or not."""
@@ -65,7 +54,8 @@ class KeyStore:
     ) -> StoredKey:
         """Erase a key from the store and give it, to one caller only.
 
-        A takes its oldest and sends the id to B, which takes the same key by that id. Raises
+        A takes its oldest and sends the id to B, which takes the same key by that id. Once
+        `relay-sdr serve` has let B choose keys too, A takes the oldest of its own half. Raises
         NoKeyError if there is none within `wait_seconds`.
         """
         if self._damage:
@@ -77,37 +67,31 @@ class KeyStore:
         deadline = time.monotonic() + wait_seconds
         while (key := self._take(key_id, allow_not_secret)) is None:
             if not time.monotonic() < deadline:
-                raise NoKeyError("no key is left" if key_id is None else f"no key {key_id!r:.80}")
+                raise NoKeyError(self._lack(key_id))
             time.sleep(_RETRY_SECONDS)
         return key
 
     def _take(self, key_id: str | None, allow_not_secret: bool) -> StoredKey | None:
         with self._database.transaction() as connection:
-            if key_id is None:
-                found = connection.execute(f"{_SELECT} WHERE taken = 0 ORDER BY position")
+            if key_id is not None:
+                row = row_of(connection, key_id.strip().lower().encode(errors="replace").decode())
+            elif halves.is_split(connection):
+                row = next(iter(halves.next_rows(connection, "a", 1)), None)
             else:
-                wanted = key_id.strip().lower().encode(errors="replace").decode()
-                found = connection.execute(f"{_SELECT} WHERE id = ?", (wanted,))
-            with contextlib.closing(found):
-                rows = map(_Row._make, found)
-                row = next((row for row in rows if key_id is not None or row.is_sound), None)
+                row = next(iter(first_rows(connection, _OLDEST_FIRST, 1)), None)
             if row is None:
                 return None
-            # A damaged index could lead to another key.
-            if not row.is_sound or (key_id is not None and row.id != wanted):
-                raise NoKeyError(f"key {key_id!r:.80} is damaged")
-            if row.taken:
-                raise NoKeyError(f"key {row.id} was taken already")
-            if row.not_secret and not allow_not_secret:
-                raise NoKeyError(f"key {row.id} is not secret, because {row.not_secret}")
-            zeros = bytes(len(row.material))
-            connection.execute(
-                "UPDATE keys SET material = ?, taken = 1, checksum = ? WHERE position = ?",
-                (zeros, checksum(row.id, zeros, row.not_secret, 1), row.position),
-            )
-        return row.key
+            erase(connection, row, allow_not_secret)
+        return _key_in(row)
 
-    def _sound_rows(self) -> Iterator[_Row]:
+    def _lack(self, key_id: str | None) -> str:
+        if key_id is not None:
+            return f"no key {key_id!r:.80}"
+        with self._database.reading() as connection:
+            is_split = halves.is_split(connection)
+        return "no key is left in A's half of this served store" if is_split else "no key is left"
+
+    def _sound_rows(self) -> Iterator[KeyRow]:
         """In batches, because an open read would keep the node from writing."""
         done = 0
         with contextlib.suppress(DamageError):
@@ -127,9 +111,11 @@ class KeyStore:
                 yield from (row for row in self._select("position = ?", position) if row.is_sound)
         raise DamageError(self._database.path, "some keys may be missing")
 
-    def _select(self, condition: str, *values: int) -> list[_Row]:
+    def _select(self, condition: str, *values: int) -> list[KeyRow]:
         with self._database.reading() as connection:
-            return list(map(_Row._make, connection.execute(f"{_SELECT} WHERE {condition}", values)))
+            return list(
+                map(KeyRow._make, connection.execute(f"{SELECT} WHERE {condition}", values))
+            )
 
     def close(self) -> None:
         self._database.close()
