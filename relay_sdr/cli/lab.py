@@ -9,7 +9,7 @@ import typer
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError
 from relay_sdr.radio import check_radio
-from relay_sdr.roles import ROLES
+from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings
 from relay_sdr.settings.schema import DEFAULT_PORT
 
@@ -25,11 +25,14 @@ def init(
     ] = DEFAULT_PORT,
     overrides: options.Overrides = None,
 ) -> None:
-    """Write a config and credentials for each of a lab's three nodes."""
+    """Write a config and credentials for each of a lab's nodes, and certificates for `serve`."""
     from relay_sdr.experiment.lab import create_lab
+    from relay_sdr.tools.serve import certificates
 
     settings = _lab_settings(scenario, overrides)
     create_lab(folder, settings, relay, port)
+    for end in ENDS:
+        certificates.issue(folder / end / certificates.FOLDER_NAME, end)
     try:
         for role in ROLES:
             check_radio(role, settings)
