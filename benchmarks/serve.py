@@ -5,6 +5,7 @@ temporary folder, so set TMPDIR to measure another disk.
 """
 
 import contextlib
+import functools
 import statistics
 import tempfile
 import threading
@@ -40,6 +41,10 @@ def _milliseconds(call: Callable[[], object], pause_seconds: float = 0) -> list[
     return times
 
 
+def _cpu_seconds(server: ServerProcess) -> float:
+    return sum(server.process.cpu_times()[:2])
+
+
 def _times(folder: Path) -> Iterator[Figure]:
     keys = made_up_keys(_STORED_KEYS)
     # The worst order for a draw at A: all of B's half comes first.
@@ -54,8 +59,11 @@ def _times(folder: Path) -> Iterator[Figure]:
         }
         for kind, connection in (("one connection", kept), ("a new connection each", None)):
             for name, request in requests.items():
-                times = _milliseconds(lambda: request(connection))  # noqa: B023
+                before = _cpu_seconds(server)
+                times = _milliseconds(functools.partial(request, connection))
+                spent = 1000 * (_cpu_seconds(server) - before) / _REQUESTS
                 yield Figure(f"{name}, {kind}: median ms", statistics.median(times), most=20)
+                yield Figure("  the server's CPU time for one, ms", spent)
         yield from _node_beside(folder, application)
 
 
