@@ -17,7 +17,7 @@ from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.roles import End, other_end
 
 MAX_KEYS_PER_REQUEST = 128
-MAX_KEY_COUNT = 100_000  # A store has no limit, but counting holds up the node.
+MAX_KEY_COUNT = 10_000  # A store has no limit, but counting holds up the node.
 
 # Some clients look for these very words.
 NOT_FOUND = "one or more keys specified are not found on KME"

@@ -45,7 +45,7 @@ def test_status_has_the_required_fields_and_no_others(untouched):
         "slave_SAE_ID": "b",
         "key_size": 256,
         "stored_key_count": len(EVEN),
-        "max_key_count": 100_000,
+        "max_key_count": 10_000,
         "max_key_per_request": 128,
         "max_key_size": 256,
         "min_key_size": 256,
