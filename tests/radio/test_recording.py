@@ -64,6 +64,7 @@ def test_a_frame_is_read_back_with_nan_where_samples_were_lost(tmp_path, edges):
 
 def test_the_journal_holds_every_field_of_an_order_that_a_receiver_may_read():
     for_sending = {"ciphertext", "waveform", "broadcast_beta", "receiver", "silent"}
+    for_sending.add("earliest_sample")  # It serves only the diagnosis of a live node's clock.
     fields = {field.name for field in dataclasses.fields(signals.FrameOrder)}
     assert fields - for_sending <= set(stored.Frame.__struct_fields__)
 

@@ -37,8 +37,8 @@ def test_a_stored_run_of_every_format_opens_and_goes_on(tmp_path, version):
     assert at_b.items() > expected["keys"].items()
     assert at_b == at_a | {(taken := expected["taken_at_a"]): expected["keys"][taken]}
     assert (summary["rounds"], summary["keys"], summary["pools_failed"]) == (80, len(at_b), 0)
-    # Both starts end with six frames that carry only broadcasts.
-    assert summary["air_seconds"] == pytest.approx((80 + 2 * 6) * 0.101)
+    # Both starts end with six frames that carry only broadcasts. The new one counts two idle ones.
+    assert summary["air_seconds"] == pytest.approx((80 + 2 * 6 + 2) * 0.101)
     after = rounds(folder)[len(before) :]
     first = {name: int(after[0][name]) for name in ("n_br", "n_xor", "buffer_bits")}
     carried_over = first["buffer_bits"] - first["n_br"] + first["n_xor"]

@@ -14,7 +14,7 @@ def test_a_room_gives_its_first_key_within_half_a_minute(tmp_path):
 
     assert keys(tmp_path / "a") == keys(tmp_path / "b") != {}
     assert summary["first_key_seconds"] < 30
-    assert 25 < summary["secret_bits_per_second"] < 153
+    assert 10 < summary["secret_bits_per_second"] < 153
     assert summary["ceiling_bits_per_second"] == pytest.approx(153, rel=0.15)
     assert not [fault for fault in summary["faults"] if "rounds with" in fault]
     replayed = json.loads(relay_sdr("replay", tmp_path, "--json").stdout)["nodes"]

@@ -56,9 +56,9 @@ class PatternWatch:
             in_level = any(_has_line(x, height) for x in (*levels, np.array(self._round_powers)))
             in_phase = np.iscomplexobj(series) and any(_has_line(part, height) for part in parts)
             self.in_phase_alone = in_phase and not in_level
-            self.periodic = (
-                in_level or in_phase or _repeats(predictor.errors(series - series.mean()))
-            )
+            # Each about its own mean, or a line of sight that has moved would look like a repeat.
+            centred = np.concatenate([samples - samples.mean() for samples in self._rounds])
+            self.periodic = in_level or in_phase or _repeats(predictor.errors(centred))
 
 
 def _has_line(series: Samples, height: float) -> bool:

@@ -92,3 +92,8 @@ def test_honest_slow_fading_passes(rng, channel, mode):
     fading = LinkFading(ChannelSettings(**channel), 1e6, 1000, Randomness(1, "test"))
     gains = fading.gains(1000.0 * np.arange(40_000), los=0.2)[:, 0]
     assert not run_reciprocal(rng, gains, {"sync.mode": mode}, on_air=True).ailments
+
+
+def test_a_line_of_sight_that_jumps_is_no_pattern(rng):
+    steps = np.exp(2j * np.pi * rng.random(4)).repeat(2500)
+    assert not run_reciprocal(rng, rician(rng, 100, los=0) + 0.5 * steps, may_gather=False).ailments
