@@ -21,6 +21,7 @@ import pmt
 from numpy.typing import NDArray
 
 from relay_sdr.arrays import Bits, Complexes, Ints, Mask, Reals
+from relay_sdr.encoding import to_msgpack
 
 _Function: TypeAlias = Callable[[Any], Any]
 
@@ -52,16 +53,10 @@ def packed(decode: Callable[[bytes], Any]) -> Codec:
     """Return a codec that writes MessagePack into a byte vector, and reads it with `decode`."""
 
     def write(value: Any) -> Any:
-        data = msgspec.msgpack.encode(value, enc_hook=_plain_scalar)
+        data = to_msgpack(value)
         return pmt.init_u8vector(len(data), list(data))
 
     return Codec(write, lambda vector: decode(bytes(pmt.u8vector_elements(vector))))
-
-
-def _plain_scalar(value: object) -> object:
-    if isinstance(value, np.generic) and not isinstance(plain := value.item(), np.generic):
-        return plain
-    raise TypeError(f"MessagePack cannot hold a {type(value).__name__}")
 
 
 def _whole(number: Any) -> int:

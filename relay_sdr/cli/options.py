@@ -1,6 +1,5 @@
 """Options and behaviour that several commands share."""
 
-import json
 import math
 import signal
 import threading
@@ -12,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from relay_sdr.encoding import to_json_text
 from relay_sdr.errors import InputError
 from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings, load_settings, parse_overrides
@@ -87,7 +87,7 @@ def role_from(text: str) -> Role:
 
 
 def print_json(value: dict[str, Any]) -> None:
-    print(json.dumps(value, allow_nan=False))
+    print(to_json_text(value, allow_nan=False))
 
 
 @contextmanager

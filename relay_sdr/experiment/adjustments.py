@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from relay_sdr.encoding import to_json
 from relay_sdr.errors import InputError
 from relay_sdr.files import read_text
 
@@ -22,7 +23,7 @@ class Adjusted(msgspec.Struct, frozen=True):
 
 def record_adjustment(folder: Path, after_round: int, setting: str, value: float | str) -> None:
     with (folder / ADJUSTMENTS_NAME).open("ab") as file:
-        file.write(msgspec.json.encode(Adjusted(1, after_round, setting, value)) + b"\n")
+        file.write(to_json(Adjusted(1, after_round, setting, value)) + b"\n")
 
 
 def read_adjustments(folder: Path) -> list[Adjusted]:

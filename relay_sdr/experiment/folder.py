@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import json
 import os
 import time
 from collections.abc import Iterable, Iterator
@@ -11,6 +10,7 @@ from typing import Any, BinaryIO, TextIO
 
 import msgspec
 
+from relay_sdr.encoding import to_json_text
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.summary import FORMAT_VERSION
 from relay_sdr.files import read_text, write_atomically
@@ -171,7 +171,7 @@ def _damaged(path: Path, detail: str) -> InputError:
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    write_atomically(folder / SUMMARY_NAME, json.dumps(summary, indent=2) + "\n")
+    write_atomically(folder / SUMMARY_NAME, to_json_text(summary, indent=2) + "\n")
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

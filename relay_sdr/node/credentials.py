@@ -9,6 +9,7 @@ import msgspec
 import tomli_w
 import zmq
 
+from relay_sdr.encoding import to_builtins
 from relay_sdr.errors import InputError
 from relay_sdr.files import create_private, read_text
 from relay_sdr.roles import ENDS, NAMES, ROLES, Role
@@ -38,7 +39,7 @@ def new_credentials() -> dict[Role, Credentials]:
 
 
 def save_credentials(credentials: Credentials, path: Path) -> None:
-    create_private(path, tomli_w.dumps(msgspec.to_builtins(credentials)))
+    create_private(path, tomli_w.dumps(to_builtins(credentials)))
 
 
 def load_credentials(path: Path, role: Role | None) -> Credentials:

@@ -12,8 +12,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgspec
-
+from relay_sdr.encoding import to_msgpack
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.files import open_private
 
@@ -47,7 +46,7 @@ class DamageError(RunError):
 
 def checksum(*columns: object) -> bytes:
     """SQLite does not notice damage inside a value."""
-    return zlib.crc32(msgspec.msgpack.encode(columns)).to_bytes(4)
+    return zlib.crc32(to_msgpack(columns)).to_bytes(4)
 
 
 def holds_state(folder: Path) -> bool:

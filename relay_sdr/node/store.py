@@ -83,7 +83,8 @@ class NodeStore:
 
     def save(self, commit: Commit) -> None:
         with _advice(), self._database.transaction() as connection:
-            for row, value in commit.rows.items():
+            for (name, number), value in commit.rows.items():
+                row = name, int(number)  # SQLite would store a NumPy integer as a blob.
                 if value is None:
                     connection.execute("DELETE FROM state WHERE name = ? AND number = ?", row)
                 else:

@@ -9,8 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import msgspec
-
+from relay_sdr.encoding import to_msgpack
 from relay_sdr.errors import PeerError, RelaySdrError
 from relay_sdr.keying.amplification import Key
 from relay_sdr.node.keys import KeyStore
@@ -135,7 +134,7 @@ class Telemetry:
             self._post(self._aside("relay", item))
 
     def _aside(self, recipient: Role, item: Item) -> Envelope:
-        return envelope(self._role, recipient, 0, Aside(msgspec.msgpack.encode(item)))
+        return envelope(self._role, recipient, 0, Aside(to_msgpack(item)))
 
     def _post(self, item: Envelope | Adjustment) -> None:
         with self._sending:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 import msgspec
 from msgspec import Meta
 
+from relay_sdr.encoding import to_msgpack
 from relay_sdr.errors import PeerError
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.slow.pieces import Recipe
@@ -289,7 +290,7 @@ _DECODER = msgspec.msgpack.Decoder(Envelope)
 
 
 def encode(message: Envelope) -> bytes:
-    return msgspec.msgpack.encode(message)
+    return to_msgpack(message)
 
 
 def decode(data: bytes) -> Envelope:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, get_type_hints
 
 import msgspec
+import numpy as np
 from msgspec import inspect
 
 from relay_sdr.errors import InputError
@@ -45,6 +46,8 @@ class Setting:
             ) from None
 
     def _tidied(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
         for kind in self._alternatives():
             if isinstance(kind, inspect.LiteralType) and isinstance(value, str):
                 choice = value.strip().lower().replace("_", "-")

@@ -9,6 +9,7 @@ import msgspec
 import tomli_w
 
 from relay_sdr import __version__
+from relay_sdr.encoding import to_builtins
 from relay_sdr.errors import InputError
 from relay_sdr.files import data_folder, read_text
 from relay_sdr.settings.catalogue import find_setting
@@ -71,12 +72,12 @@ def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings
     for key, value in values.items():
         section, name = key.split(".")
         sections.setdefault(section, {})[name] = value
-    return msgspec.convert(msgspec.to_builtins(sections), Settings)
+    return msgspec.convert(to_builtins(sections), Settings)
 
 
 def flatten(settings: Settings) -> dict[str, Any]:
     """Every setting under its dotted key."""
-    return _dotted(msgspec.to_builtins(settings))
+    return _dotted(to_builtins(settings))
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -106,7 +107,7 @@ def parse_value(text: str) -> Any:
 
 def to_toml(settings: Settings, relative: Mapping[str, str] | None = None) -> str:
     """A file from which `load_settings` gives the same settings, plus any `relative` paths."""
-    document = msgspec.to_builtins(settings)
+    document = to_builtins(settings)
     for key, path in (relative or {}).items():
         section, name = key.split(".")
         document[section][name] = path

@@ -6,6 +6,7 @@ from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import msgspec
 
+from relay_sdr.encoding import to_msgpack
 from relay_sdr.keying.amplification import Key
 from relay_sdr.keying.pads import Segment
 from relay_sdr.protocol.reports import RoundReport
@@ -95,7 +96,7 @@ class Table(MutableMapping[int, Value], Generic[Value]):
     def take_changes(self) -> dict[tuple[str, int], bytes | None]:
         changed, self._changed = self._changed, set()
         return {
-            (self._name, number): msgspec.msgpack.encode(self[number]) if number in self else None
+            (self._name, number): to_msgpack(self[number]) if number in self else None
             for number in changed
         }
 

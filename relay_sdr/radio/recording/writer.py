@@ -8,9 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from relay_sdr import __version__
+from relay_sdr.encoding import to_builtins, to_json
 from relay_sdr.errors import InputError
 from relay_sdr.files import open_private
 from relay_sdr.phy.frame import FrameLayout
@@ -76,7 +75,7 @@ class Recorder:
                 self._files.append(_File(stored.file_of(folder, number, suffix)))
             self._data, self._metadata, self._journal = self._files
             self._check_room(0)
-            head = msgspec.json.encode(_description(role, settings))
+            head = to_json(_description(role, settings))
             self._annotate(b'{"global":%b,\n"annotations":[' % head)
         except OSError as error:
             self.close()
@@ -152,11 +151,11 @@ class Recorder:
         self._annotate("".join(lines).encode())
 
     def _annotate(self, text: bytes) -> None:
-        captures = [capture | self._carrier for capture in msgspec.to_builtins(self._captures)]
-        self._metadata.add(text, b'],\n"captures":%b}\n' % msgspec.json.encode(captures))
+        captures = [capture | self._carrier for capture in to_builtins(self._captures)]
+        self._metadata.add(text, b'],\n"captures":%b}\n' % to_json(captures))
 
     def _note(self, entry: stored.Entry) -> None:
-        self._journal.add(msgspec.json.encode(entry) + b"\n")
+        self._journal.add(to_json(entry) + b"\n")
 
     def _check_room(self, size: int) -> None:
         if shutil.disk_usage(self._folder).free < RESERVE_BYTES + size:
@@ -174,5 +173,5 @@ def _description(role: Role, settings: Settings) -> dict[str, Any]:
         "core:description": f"What {NAMES[role]} received. It gives away the keys of its run.",
         "core:extensions": [extension],
         "relay_sdr:format": stored.FORMAT_VERSION,
-        **msgspec.to_builtins(stored.Description("cf32_le", role, values, stored.KEYING)),
+        **to_builtins(stored.Description("cf32_le", role, values, stored.KEYING)),
     }

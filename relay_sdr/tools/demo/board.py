@@ -5,8 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import msgspec
-
+from relay_sdr.encoding import to_builtins
 from relay_sdr.experiment.eve import EveScore, Guessed
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.keying.source.health import EXPLANATIONS
@@ -96,7 +95,7 @@ class Board:
             "nodes": {role: self.presence(role) for role in ROLES},
             "advancing": bool(rounds) and now - self._last_round_at < SILENCE_SECONDS,
             "notice": self._notice if now < self._notice_until else None,
-            "rounds": msgspec.to_builtins(rounds[-_SHOWN_ROUNDS:]),
+            "rounds": to_builtins(rounds[-_SHOWN_ROUNDS:]),
             "buffer": [report.buffer_bits for report in rounds],
             "gained_bits": self._gained_bits,
             "samples": dict(self._samples),

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from relay_sdr.encoding import to_builtins
 from relay_sdr.errors import InputError
 from relay_sdr.settings import Settings, flatten, with_overrides
 
@@ -62,7 +63,7 @@ class Controls:
         """A slider outranks what `channel.changes` has scheduled for the same quantity."""
         unset = dict.fromkeys(_SCHEDULED.get(key, ()))
         changes = [msgspec.structs.replace(c, **unset) for c in self.settings.channel.changes]
-        overrides = {key: value, "channel.changes": msgspec.to_builtins(changes)}
+        overrides = {key: value, "channel.changes": to_builtins(changes)}
         self.settings = with_overrides(self.settings, overrides)
 
     def snapshot(self, round_number: int) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """Computes, measures and writes everything that `relay-sdr paper` gives."""
 
 import csv
-import json
 import time
 from pathlib import Path
 from typing import Any
 
 from relay_sdr import __version__
+from relay_sdr.encoding import to_json_text
 from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.node.environment import require_gnuradio
 from relay_sdr.settings.schema import ProtocolSettings
@@ -62,7 +62,9 @@ def write_paper(folder: Path, effort: Effort, model: str, seed: int) -> dict[str
             "failures": failures,
             "wall_seconds": time.monotonic() - began,
         }
-        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        (folder / "summary.json").write_text(
+            to_json_text(summary, indent=2) + "\n", encoding="utf-8"
+        )
     except OSError as error:
         raise RunError(f"cannot write to {folder}: {error.strerror}") from None
     return summary

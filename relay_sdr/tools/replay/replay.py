@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from relay_sdr import __version__
+from relay_sdr.encoding import to_builtins
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.phy.frame import FrameLayout
@@ -174,7 +173,7 @@ class Replay:
                     self._take_bits(node.role, item)
                 case LinkReport():
                     figures = self._links.setdefault(f"{item.link} at {node.role}", {})
-                    figures |= msgspec.to_builtins(item)
+                    figures |= to_builtins(item)
                     del figures["type"], figures["link"]
                 case _:
                     self._tally.add(node.role, item)

@@ -2,12 +2,12 @@
 
 import base64
 import contextlib
-import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
 from relay_sdr import __version__
+from relay_sdr.encoding import to_json_text
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.results import Results
 from relay_sdr.files import write_atomically
@@ -192,7 +192,7 @@ def _settings(settings: Settings) -> Iterator[Element]:
 def _spelled(value: object) -> str:
     if value is None or value in ((), []):
         return "unset"
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else to_json_text(value)
 
 
 def _meaning(key: str) -> Element:

@@ -4,7 +4,6 @@ import csv
 import fcntl
 import io
 import itertools
-import json
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +12,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 
+from relay_sdr.encoding import to_builtins, to_json, to_json_text
 from relay_sdr.errors import InputError
 from relay_sdr.files import read_text, write_atomically
 from relay_sdr.tools.sweep.plan import FORMAT_VERSION, Plan
@@ -39,7 +39,7 @@ def create_sweep_folder(wanted: Path | None, plan: Plan) -> Path:
         if any(folder.iterdir()):
             raise FileExistsError
         with (folder / PLAN_NAME).open("xb") as file:
-            file.write(msgspec.json.format(msgspec.json.encode(plan)) + b"\n")
+            file.write(msgspec.json.format(to_json(plan)) + b"\n")
     except FileExistsError:
         raise InputError(f"{wanted} is already in use. Give --out a new folder.") from None
     except OSError as error:
@@ -82,7 +82,7 @@ class Journal:
 
     def add(self, outcome: Outcome) -> None:
         # ASCII, so that a path in an error is stored whatever its encoding.
-        line = json.dumps(msgspec.to_builtins(outcome))
+        line = to_json_text(to_builtins(outcome))
         self._file.write(b"\n" * self._is_torn + line.encode() + b"\n")
         self._file.flush()
         self._is_torn = False
@@ -111,7 +111,7 @@ def write_results(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, list | bool):
-        return json.dumps(value)
+        return to_json_text(value)
     if isinstance(value, str):
         text = " ".join(value.encode(errors="replace").decode().splitlines())
         # A spreadsheet would run it.

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from relay_sdr import __version__
+from relay_sdr.encoding import to_json
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.engine import check_modelled
 from relay_sdr.files import read_bytes
@@ -102,7 +103,7 @@ def plan_sweep(
         for value in values:
             varied = _changed(settings, {key: value})
             _check(varied, engine, inputs)
-            text = msgspec.json.encode(flatten(varied)[key])
+            text = to_json(flatten(varied)[key])
             distinct[text] = msgspec.json.decode(text)
         tidied[key] = list(distinct.values())
     return Plan(

@@ -1,6 +1,5 @@
 """A sweep's progress and results in a terminal."""
 
-import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from relay_sdr.encoding import to_json_text
 from relay_sdr.tools.sweep.runner import Observer
 from relay_sdr.view.terminal import plain_console, progress_bar
 
@@ -32,7 +32,7 @@ def value_text(value: Any) -> str:
     """A setting's value, as a label."""
     if isinstance(value, float):
         return f"{value:.12g}"
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else to_json_text(value)
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from urllib.parse import parse_qs
 
 import msgspec
 
+from relay_sdr.encoding import to_json
 from relay_sdr.errors import InputError, RunError
 from relay_sdr.protocol.telemetry import MAX_PLAINTEXT_BYTES
 from relay_sdr.tools.demo import Demonstration
@@ -203,7 +204,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._send(HTTPStatus.OK, _TYPES[path.suffix], content)
 
     def _send_json(self, status: HTTPStatus, value: object) -> None:
-        self._send(status, "application/json", msgspec.json.encode(value))
+        self._send(status, "application/json", to_json(value))
 
     def _send(self, status: HTTPStatus, kind: str, content: bytes) -> None:
         self.send_response(status)
