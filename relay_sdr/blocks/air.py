@@ -34,7 +34,7 @@ class Prober(Block):
     def __init__(self, role: Role, settings: Settings) -> None:
         super().__init__(out_sig=[np.complex64])
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
-        self._transmission = Transmission(role, settings)
+        self.role, self._transmission = role, Transmission(role, settings)
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._samples: deque[Complexes] = deque()
         self._tags: list[tuple[int, Any, Any]] = []
@@ -89,6 +89,7 @@ class ChannelEstimator(StageBlock):
 
     def __init__(self, role: Role, settings: Settings, timing: signals.Timing) -> None:
         super().__init__(Reception(role, settings, timing), in_sig=[np.complex64])
+        self.role = role
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._next_sample: int | None = None
 

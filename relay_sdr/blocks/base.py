@@ -37,10 +37,10 @@ def supervised(method: Method) -> Method:
             try:
                 return method(self, *arguments)
             except RelaySdrError as error:
-                self.failure = str(error)
+                self.fail(str(error))
             except Exception as error:  # noqa: BLE001
                 _log.exception("block %s failed", self.title)
-                self.failure = f"{type(error).__name__}: {error}"
+                self.fail(f"{type(error).__name__}: {error}")
         return WORK_DONE
 
     return cast(Method, guarded)
@@ -73,6 +73,10 @@ class Block(gr.basic_block):
         for name in self.INPUTS:
             self.message_port_register_in(pmt.intern(name))
             self.set_msg_handler(pmt.intern(name), self.handle_pdu)
+
+    def fail(self, reason: str) -> None:
+        """Note why the block does no more, for its supervisor to find."""
+        self.failure = reason
 
     def listen(self, port: str, listener: Callable[[Any], None]) -> None:
         """Call `listener` with each item of that output, in the sender's thread.
@@ -163,16 +167,3 @@ class StageBlock(Block):
         if self.witness:
             self.witness(item)
         self.publish(self.stage.handle(item))
-
-
-class Tap(Block):
-    """Hands whatever arrives on `in` to a function."""
-
-    INPUTS = ("in",)
-
-    def __init__(self, observe: Callable[[Any], None]) -> None:
-        super().__init__()
-        self._observe = observe
-
-    def receive(self, item: object) -> None:
-        self._observe(item)

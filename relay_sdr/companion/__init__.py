@@ -1,5 +1,7 @@
 """What flowgraphs from GNU Radio Companion need beside the blocks. docs/grc.md describes them."""
 
+from relay_sdr.companion.channel import RelayChannel
+from relay_sdr.companion.node import Node
 from relay_sdr.companion.run import Run
 
-__all__ = ["Run"]
+__all__ = ["Node", "RelayChannel", "Run"]

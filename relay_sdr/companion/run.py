@@ -12,11 +12,15 @@ from types import SimpleNamespace
 from typing import Any, Literal
 
 from relay_sdr.blocks import Consensus
-from relay_sdr.blocks.base import StageBlock, Tap
+from relay_sdr.blocks.base import StageBlock
+from relay_sdr.companion.air import FlowgraphAir
+from relay_sdr.companion.beacons import BeaconWatch
+from relay_sdr.companion.node import Node
 from relay_sdr.companion.parts import NodeParts
 from relay_sdr.companion.readout import Readout
 from relay_sdr.companion.results import SimulationResults
 from relay_sdr.companion.sliders import Sliders
+from relay_sdr.companion.watchdog import Watchdog
 from relay_sdr.companion.wiring import Wiring
 from relay_sdr.errors import InputError, RelaySdrError, RunError
 from relay_sdr.experiment.lab import NodeResults
@@ -68,7 +72,7 @@ class Run:
         self.roles = ROLES if nodes == "all" else (nodes,)
         _check(self.settings, self.roles, decide)
         prepare_buffers()
-        self.readout = Readout()
+        self.readout, self._beacons = Readout(), BeaconWatch(self.settings)
         self._reporting, self._stopping = threading.Lock(), threading.Event()
         self._leader_ended: float | None = None
         with contextlib.ExitStack() as opened:
@@ -76,7 +80,12 @@ class Run:
             self._opened = opened.pop_all()
         self.folder = self._results.folder
         self._sliders = Sliders(self.settings, overrides, self.folder)
+        self.air: FlowgraphAir | None = None
+        """None in the flowgraph of one node."""
+        if isinstance(self._results, SimulationResults):
+            self.air = FlowgraphAir(self.settings, self._results, self._sliders)
         self._wiring = Wiring(flowgraph)
+        self._overrides = overrides
         self._scheduler = SimpleNamespace(
             start=flowgraph.start, stop=flowgraph.stop, wait=flowgraph.wait
         )
@@ -125,15 +134,15 @@ class Run:
         return self._nodes[role]
 
     def channel(self) -> SimulatedChannel:
-        if self.roles != ROLES or self._sliders.channel is not None:
-            raise InputError("a Simulated Channel needs a Run block of its own, for all nodes.")
-        assert self.settings.air.address
-        self._sliders.channel = SimulatedChannel(self.settings, self.settings.air.address)
-        return self._sliders.channel
+        """Return the flowgraph's Simulated Channel."""
+        if self.air is None:
+            raise InputError("a Simulated Channel needs a Run block for all three nodes.")
+        return self.air.open_socket()
 
     def change(self, overrides: Mapping[str, Any]) -> None:
         """Companion calls this when a variable in Overrides changes."""
-        self._sliders.wanted = dict(overrides)
+        earlier, self._overrides = self._overrides, dict(overrides)
+        self._sliders.want({k: value for k, value in overrides.items() if value != earlier.get(k)})
 
     def _start(self, *limits: int) -> None:
         try:
@@ -149,16 +158,17 @@ class Run:
                 self._sliders.relay = node.control
         if self.roles == ROLES:
             self._measure_mismatch()
+        self._watch_wires()
         self._scheduler.start = functools.partial(self._scheduler.start, *limits)
         self.readout.state = "Running"
         self._thread.start()
 
     def _check_wiring(self) -> None:
-        if self.roles == ROLES and self._sliders.channel is None:
-            raise InputError("the three nodes have no air between them. Add a Simulated Channel.")
+        if self.air:
+            self.air.check(self._nodes.values())
         radios = [node.radio for node in self._nodes.values()]
-        ours = [block for radio in radios for block in (radio.source, radio.sink)]
-        outsider = next(self._wiring.outsiders(ours), None)
+        self._wiring.radios = [block for radio in radios for block in (radio.source, radio.sink)]
+        outsider = next(self._wiring.outsiders(), None)
         if outsider is not None and not self.settings.run.demonstration:
             raise InputError(
                 f"block {self._wiring.name_of(outsider)} can read or change what the keys are made "
@@ -168,9 +178,19 @@ class Run:
 
     def _measure_mismatch(self) -> None:
         for block in self._wiring.blocks():
-            if isinstance(block, Consensus):
-                tap = Tap(functools.partial(self._report, "relay"))
-                self._flowgraph.msg_connect(block, "keys", tap, "in")
+            stage = block.stages["consensus"] if isinstance(block, Node) else block
+            if isinstance(stage, Consensus):
+                stage.listen("keys", functools.partial(self._report, "relay"))
+
+    def _watch_wires(self) -> None:
+        self._watchdog = Watchdog(self._wiring, self._wiring.owners(self._nodes.values()))
+        self._on_the_wires = self._watchdog.users_blocks()
+        if self._on_the_wires and self.settings.sync.mode == "ideal":
+            warning = (
+                f"block {self._wiring.name_of(self._on_the_wires[0])} is on a wire, and the nodes "
+                'allow for no delay and no phase. If no keys come, set sync.mode to "shared".'
+            )
+            self._report(self.roles[-1], Notice(warning))
 
     def _wait(self) -> None:
         if self._thread.ident is not None:
@@ -200,6 +220,10 @@ class Run:
         leader = self._nodes[self.roles[-1]].control  # Of all three, that is the relay.
         if self._stopping.is_set():
             leader.request_stop()
+        if self._on_the_wires:
+            self._watchdog.check(time.monotonic())
+            if self.air:
+                self._beacons.check()
         last = self._results.tally.last_round
         for refusal in self._sliders.apply(last.round if last else 0):
             self._report(self.roles[-1], Notice(refusal))
@@ -218,16 +242,22 @@ class Run:
         if isinstance(self._results, NodeResults):
             if not self._failure:
                 print_node_summary(self._results.summarise())
-        elif self._failure:
-            self._results.summarise({"status": "failed", "error": str(self._failure)})
-        else:
-            status = "interrupted" if self._stopping.is_set() else "complete"
-            print_summary(self._results.summarise({"status": status, "error": None}))
+            return
+        status = "interrupted" if self._stopping.is_set() else "complete"
+        ending: dict[str, Any] = {"status": status, "error": None}
+        if self._failure:
+            ending = {"status": "failed", "error": str(self._failure)}
+        if self.air and not self.air.is_modelled:
+            ending["theory"] = {}
+        summary = self._results.summarise(ending)
+        if not self._failure:
+            print_summary(summary)
 
     def _report(self, role: Role, item: object) -> None:
         with self._reporting:
             self._results.add(role, item)
             self.readout.add(role, item)
+            self._beacons.add(role, item)
             if isinstance(item, Notice):
                 print(item.text, file=sys.stderr)
 

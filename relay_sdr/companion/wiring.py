@@ -2,22 +2,31 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
-from relay_sdr.blocks.base import WORK_DONE, Block, Tap
+from relay_sdr.blocks import ChannelEstimator, Prober
+from relay_sdr.blocks.base import WORK_DONE, Block
+from relay_sdr.companion.node import Node
+from relay_sdr.companion.parts import NodeParts
+from relay_sdr.roles import Role
 
 _log = logging.getLogger(__name__)
-_STAGE_MODULES = ("relay_sdr.blocks.", "relay_sdr.node.", "relay_sdr.radio.")
+_STAGE_MODULES = (
+    "relay_sdr.blocks.",
+    "relay_sdr.companion.",
+    "relay_sdr.node.",
+    "relay_sdr.radio.",
+)
 _PUBLIC_PORTS = ("control", "async_msgs")
 
 
 def _is_stage(block: Any) -> bool:
-    """A subclass from elsewhere is not, and nor is a tap, which runs its user's function."""
-    return type(block).__module__.startswith(_STAGE_MODULES) and not isinstance(block, Tap)
+    """A subclass from elsewhere is not, and nor is a plain block, whose bits are raw."""
+    return type(block).__module__.startswith(_STAGE_MODULES)
 
 
 class Edge(NamedTuple):
@@ -37,6 +46,8 @@ class Wiring:
         self._connect, self._msg_connect = flowgraph.connect, flowgraph.msg_connect
         flowgraph.connect, flowgraph.msg_connect = self._note_stream, self._note_messages
         self.edges: list[Edge] = []
+        self.radios: list[Any] = []
+        """The nodes' sources and sinks, which may be gr-uhd's blocks."""
 
     def _note_stream(self, *points: Any) -> None:
         self._connect(*points)
@@ -56,17 +67,27 @@ class Wiring:
         named = (name for name, value in vars(self._flowgraph).items() if value is block)
         return min(named, default=None) or block.name()
 
-    def outsiders(self, radios: list[Any]) -> Iterator[Any]:
+    def streams(self) -> list[Edge]:
+        return [edge for edge in self.edges if isinstance(edge.source_port, int)]
+
+    def is_ours(self, block: Any) -> bool:
+        return _is_stage(block) or any(block is radio for radio in self.radios)
+
+    def owners(self, nodes: Iterable[NodeParts]) -> dict[int, Role]:
+        """The node of each block that begins or ends a stream of samples, by the block's `id`."""
+        kinds = Node | ChannelEstimator | Prober
+        found = {id(block): block.role for block in self.blocks() if isinstance(block, kinds)}
+        for node in nodes:
+            found |= {id(node.radio.source): node.role, id(node.radio.sink): node.role}
+        return found
+
+    def outsiders(self) -> Iterator[Any]:
         """Blocks from elsewhere that can read a secret, or feed one of ours."""
-
-        def is_ours(block: Any) -> bool:
-            return _is_stage(block) or any(block is radio for radio in radios)
-
         for source, port, sink, _ in self.edges:
-            if is_ours(sink) and not is_ours(source):
+            if self.is_ours(sink) and not self.is_ours(source):
                 yield source
             is_harmless = port in _PUBLIC_PORTS or isinstance(sink, blocks.null_sink)
-            if is_ours(source) and not is_ours(sink) and not is_harmless:
+            if self.is_ours(source) and not self.is_ours(sink) and not is_harmless:
                 yield sink
 
     def supervised_blocks(self) -> list[Any]:
@@ -76,6 +97,10 @@ class Wiring:
             if isinstance(block, Block):
                 block.title = self.name_of(block)
                 found.append(block)
+            if isinstance(block, Node):
+                for name, stage in block.stages.items():
+                    stage.title = f"{self.name_of(block)}.{name}"
+                    found.append(stage)
             if isinstance(block, gr.gateway.gateway_block) and not _is_stage(block):
                 found.append(_Minder(block, self.name_of(block)))
         return found
@@ -88,7 +113,8 @@ class _Minder:
         self.title = title
         self.failure: str | None = None
         handlers = {handler.__name__ for handler in block.msg_handlers.values()}
-        for name in ("handle_general_work", *handlers):  # GNU Radio looks each up at every call.
+        # GNU Radio looks each up at every call.
+        for name in ("general_work", "work", *handlers):
             setattr(block, name, functools.partial(self._call, name, getattr(block, name, None)))
 
     def _call(self, name: str, method: Callable[..., Any] | None, *arguments: Any) -> Any:

@@ -17,6 +17,69 @@ from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
 
+def wire_node(
+    graph: Any,
+    role: Role,
+    settings: Settings,
+    radio: Radio,
+    control: ControlPlane,
+    store: Store,
+    decide: Decide | None,
+) -> dict[str, Any]:
+    """Make a node's blocks and connect them in `graph`, a top block or a hierarchical one.
+
+    Returns them by name. The caller must keep them, since GNU Radio keeps no Python block alive.
+    """
+    estimator = blocks.ChannelEstimator(role, settings, radio.timing)
+    calibrator = blocks.Calibrator(role, settings)
+    prober = blocks.Prober(role, settings)
+    quantizer = blocks.Quantizer(role, settings, decide)
+    consensus = blocks.Consensus(role, settings)
+    machine: Any
+    modem: Any
+    if role == "relay":
+        machine, modem = blocks.RelayBuffer(settings, store), blocks.BroadcastEncoder(settings)
+        link(graph, estimator, "time", machine, "time")
+        link(graph, estimator, "frames", modem, "in")
+        link(graph, modem, "out", prober, "frames")
+    else:
+        machine, modem = (
+            blocks.KeyPool(role, settings, store),
+            blocks.BroadcastDecoder(settings),
+        )
+        link(graph, estimator, "frames", prober, "frames")
+        link(graph, estimator, "broadcast", modem, "broadcast")
+        link(graph, modem, "decoded", machine, "decoded")
+    graph.connect(radio.source, estimator)
+    graph.connect(prober, radio.sink)
+    link(graph, estimator, "estimates", calibrator, "estimates")
+    graph.msg_connect(radio.sink, "async_msgs", calibrator, "estimates")
+    link(graph, calibrator, "out", quantizer, "estimates")
+    link(graph, quantizer, "decisions", consensus, "decisions")
+    link(graph, consensus, "keys", machine, "keys")
+    link(graph, machine, "frames", estimator, "plan")
+    fed = {"consensus": consensus, "protocol": machine, "calibration": calibrator}
+    for output, listener in fed.items():
+        link(graph, control, output, listener, "peer")
+        control.feeds(output, listener)
+    link(graph, control, "clock", machine, "peer")
+    link(graph, control, "clock", estimator, "plan")
+    for block in (estimator, calibrator, quantizer, consensus, machine):
+        link(graph, block, "control", control, "control")
+    return {
+        "source": radio.source,
+        "sink": radio.sink,
+        "control": control,
+        "estimator": estimator,
+        "calibrator": calibrator,
+        "prober": prober,
+        "quantizer": quantizer,
+        "consensus": consensus,
+        "machine": machine,
+        "modem": modem,
+    }
+
+
 class NodeFlowgraph(gr.top_block):
     def __init__(
         self,
@@ -29,55 +92,7 @@ class NodeFlowgraph(gr.top_block):
     ) -> None:
         super().__init__(f"relay-sdr {role}")
         self._radio, self._control = radio, control
-        estimator = blocks.ChannelEstimator(role, settings, radio.timing)
-        calibrator = blocks.Calibrator(role, settings)
-        prober = blocks.Prober(role, settings)
-        quantizer = blocks.Quantizer(role, settings, decide)
-        consensus = blocks.Consensus(role, settings)
-        machine: Any
-        modem: Any
-        if role == "relay":
-            machine, modem = blocks.RelayBuffer(settings, store), blocks.BroadcastEncoder(settings)
-            link(self, estimator, "time", machine, "time")
-            link(self, estimator, "frames", modem, "in")
-            link(self, modem, "out", prober, "frames")
-        else:
-            machine, modem = (
-                blocks.KeyPool(role, settings, store),
-                blocks.BroadcastDecoder(settings),
-            )
-            link(self, estimator, "frames", prober, "frames")
-            link(self, estimator, "broadcast", modem, "broadcast")
-            link(self, modem, "decoded", machine, "decoded")
-        self.connect(radio.source, estimator)
-        self.connect(prober, radio.sink)
-        link(self, estimator, "estimates", calibrator, "estimates")
-        self.msg_connect(radio.sink, "async_msgs", calibrator, "estimates")
-        link(self, calibrator, "out", quantizer, "estimates")
-        link(self, quantizer, "decisions", consensus, "decisions")
-        link(self, consensus, "keys", machine, "keys")
-        link(self, machine, "frames", estimator, "plan")
-        fed = {"consensus": consensus, "protocol": machine, "calibration": calibrator}
-        for output, listener in fed.items():
-            link(self, control, output, listener, "peer")
-            control.feeds(output, listener)
-        link(self, control, "clock", machine, "peer")
-        link(self, control, "clock", estimator, "plan")
-        for block in (estimator, calibrator, quantizer, consensus, machine):
-            link(self, block, "control", control, "control")
-        # GNU Radio does not keep Python blocks alive, so this must.
-        self.stages: dict[str, Any] = {
-            "source": radio.source,
-            "sink": radio.sink,
-            "control": control,
-            "estimator": estimator,
-            "calibrator": calibrator,
-            "prober": prober,
-            "quantizer": quantizer,
-            "consensus": consensus,
-            "machine": machine,
-            "modem": modem,
-        }
+        self.stages = wire_node(self, role, settings, radio, control, store, decide)
 
     def tap(self, stage: str, port: str, observe: Callable[[Any], None]) -> None:
         """For measurements that need a node's secrets, such as the true mismatch."""

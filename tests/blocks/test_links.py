@@ -7,12 +7,20 @@ import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
 
-from relay_sdr.blocks.base import Block, Tap, link
+from relay_sdr.blocks.base import Block, link
 from relay_sdr.errors import InputError
 from relay_sdr.protocol.signals import Tick
 from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.usefixtures("with_shortcuts")
+
+
+class Tap(Block):
+    INPUTS = ("in",)
+
+    def __init__(self, observe):
+        super().__init__()
+        self.receive = observe
 
 
 class Sender(Block):

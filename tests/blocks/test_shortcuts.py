@@ -149,6 +149,4 @@ def test_no_other_module_imports_ctypes_or_calls_a_private_method_of_gnu_radio(i
         for path in PACKAGE.rglob("*.py")
     }
     assert found.pop("blocks/shortcuts.py") == {"ctypes", "handle_general_work"}
-    # It wraps this method of a user's block, to report what that raises, and alters no argument.
-    found["companion/wiring.py"].discard("handle_general_work")
     assert {name: names for name, names in found.items() if names} == {}

@@ -1,11 +1,14 @@
-import os
-import shutil
 import subprocess
-import sys
 
 import pytest
 
-from tests.support.flowgraphs import BLOCKS, FLOWGRAPHS, SHIPPED, Canvas, tutorial_listings
+from tests.support.flowgraphs import (
+    FLOWGRAPHS,
+    SHIPPED,
+    Canvas,
+    compile_flowgraphs,
+    tutorial_listings,
+)
 from tests.support.soapy import soapy  # noqa: F401
 
 
@@ -50,12 +53,7 @@ def programs(tmp_path_factory, home):
     ]
     files = [FLOWGRAPHS / f"{name}.grc" for name in SHIPPED]
     files += [canvas.save(folder) for canvas in edited]
-    environment = os.environ | home | {"GRC_BLOCKS_PATH": str(BLOCKS)}
-    # With this Python: an unpacked grcc names one that has no GNU Radio.
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *files]
-    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert ">>> Warning" not in result.stdout + result.stderr
+    compile_flowgraphs(files, folder, home)
     return folder
 
 

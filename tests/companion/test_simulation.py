@@ -2,41 +2,15 @@
 
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from relay_sdr.node.keys import KeyStore
 from tests.support import processes
+from tests.support.flowgraphs import execute, shared_keys, start, summary_in
 from tests.support.processes import rounds, wait_for_rounds
 from tests.support.soapy import running
-
-
-def start(program, folder, scenario, **environment):
-    (folder / "scenario.toml").write_text(scenario)
-    command = [sys.executable, program, "--scenario", "scenario.toml", "--out", "run"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, cwd=folder, env=os.environ | environment, text=True, **pipes)
-
-
-def execute(program, folder, scenario="run.rounds = 20", **environment):
-    with running(start(program, folder, scenario, **environment)) as process:
-        stdout, stderr = process.communicate()
-    return process.returncode, stdout, stderr
-
-
-def shared_keys(folder):
-    with KeyStore(folder / "a") as at_a, KeyStore(folder / "b") as at_b:
-        keys = list(at_a)
-        assert keys == list(at_b) != []
-    return keys
-
-
-def summary_in(folder):
-    return json.loads((folder / "run" / "summary.json").read_text())
 
 
 def test_the_window_shows_a_run_to_matching_keys_and_its_sliders_act(programs, display, tmp_path):

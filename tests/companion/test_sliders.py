@@ -19,11 +19,12 @@ def test_a_refused_move_is_told_once_and_changes_nothing(
     tmp_path, demonstration, key, value, reason
 ):
     settings = load_settings("reference", {"run.demonstration": demonstration})
-    sliders, air = Sliders(settings, {}, tmp_path), SimpleNamespace(channel=settings.channel)
-    sliders.channel, sliders.wanted = SimpleNamespace(air=air), {key: value}
+    sliders, followed = Sliders(settings, {}, tmp_path), []
+    sliders.channel = SimpleNamespace(follow=followed.append)
+    sliders.want({key: value})
 
     (refusal,) = [*sliders.apply(1), *sliders.apply(2)]
 
     assert reason in refusal
-    assert air.channel is settings.channel
+    assert followed == []
     assert read_adjustments(tmp_path) == []

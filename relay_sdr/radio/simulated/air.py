@@ -16,7 +16,7 @@ from relay_sdr.phy.played_gains import PlayedGains, read_gains
 from relay_sdr.protocol.signals import TransmitFault
 from relay_sdr.radio.simulated.eavesdropper import Wiretap
 from relay_sdr.radio.simulated.frontend import Frontend
-from relay_sdr.radio.simulated.noise import tabled_noise
+from relay_sdr.radio.simulated.noise import keep_from_clipping, tabled_noise
 from relay_sdr.radio.simulated.propagation import fade, propagate
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS, ROLES, End, Role, links_of
@@ -24,7 +24,6 @@ from relay_sdr.settings import Settings
 from relay_sdr.settings.simulation import FaultSettings
 
 _MAX_STEP_SAMPLES = 1 << 17
-_LOUDEST_NOISE = 0.05  # of full scale, in power. A lower SNR weakens the signal, so nothing clips.
 _PACED_STEP_SECONDS = 0.01
 
 _Sent: TypeAlias = Mapping[Role, list[Bursts]]
@@ -208,8 +207,7 @@ class Air:
                 if inside < length:
                     rest = Bursts(np.array([first + offset + inside]), burst[np.newaxis, inside:])
                     self._overhang[listener].append(rest)
-        if noise > _LOUDEST_NOISE:
-            stream *= np.float32(math.sqrt(_LOUDEST_NOISE / noise))
+        keep_from_clipping(stream, noise)
         return stream
 
     def _is_silent(self, listener: Role) -> bool:

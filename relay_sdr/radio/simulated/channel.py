@@ -14,9 +14,11 @@ from relay_sdr.errors import InputError
 from relay_sdr.phy.bursts import Bursts
 from relay_sdr.radio.simulated import wire
 from relay_sdr.radio.simulated.air import Air
+from relay_sdr.radio.simulated.burst_sink import in_time
 from relay_sdr.radio.sockets import POLL_MILLISECONDS, bind, is_on_this_machine, open_socket
 from relay_sdr.roles import ROLES, Role
 from relay_sdr.settings import Settings
+from relay_sdr.settings.simulation import ChannelSettings
 
 _ROLE_BY_NAME = {role.encode(): role for role in ROLES}
 _MAX_BACKLOG_SECONDS = 0.05  # Paced air that falls further behind lets that time go.
@@ -54,6 +56,12 @@ class SimulatedChannel(Block):
         self._identities: dict[Role, bytes] = {}
         self._boots: dict[Role, bytes] = {}
         self._known_until = dict.fromkeys(ROLES, 0)
+        self.greeting_samples = 1
+        """The zeros that tell a new radio the time. Its wire must not hold all of them back."""
+
+    def follow(self, channel: ChannelSettings) -> None:
+        """From the next step on, use this SNR and line of sight. Any thread may call it."""
+        self.air.channel = channel
 
     @supervised
     def general_work(self, _: Any, outputs: list[Complexes]) -> int:
@@ -109,18 +117,17 @@ class SimulatedChannel(Block):
         else:
             self._identities[role] = identity
             # Time stands still until this radio transmits, and to do that it must know the time.
-            self._tell(role, wire.SAMPLES, now - 1, bytes(8))
+            zeros = np.zeros(min(self.greeting_samples, now), np.complex64)
+            self._tell(role, wire.SAMPLES, now - len(zeros), zeros.data)
 
     def _queue(self, role: Role, now: int, quiet_until: int, groups: list[Bursts]) -> None:
         for starts, samples in groups:
-            # A radio never sorts its bursts: one that is due before another has ended is late.
-            ends = np.concatenate([[max(self._known_until[role], now)], starts + samples.shape[1]])
-            in_time = starts >= np.maximum.accumulate(ends[:-1])
-            for start in starts[~in_time].tolist():
+            sent = in_time(Bursts(starts, samples), max(self._known_until[role], now))
+            for start in starts[~sent].tolist():
                 self._tell(role, wire.LATE, start)
-            if in_time.any():
-                self.air.transmit(role, Bursts(starts[in_time], samples[in_time]))
-                self._known_until[role] = int(starts[in_time][-1]) + samples.shape[1]
+            if sent.any():
+                self.air.transmit(role, Bursts(starts[sent], samples[sent]))
+                self._known_until[role] = int(starts[sent][-1]) + samples.shape[1]
         self._known_until[role] = max(self._known_until[role], quiet_until)
 
     def _tell(self, role: Role, kind: bytes, sample: int, *data: bytes | memoryview) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from relay_sdr.arrays import Complexes
 
 _CHUNK_SAMPLES = 1 << 14  # Small enough for the work to stay in the processor's cache.
+_LOUDEST_NOISE = 0.05  # of full scale, in power
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -48,6 +49,28 @@ def tabled_noise(generator: np.random.Generator, count: int, variance: float) ->
         places = generator.bit_generator.random_raw(-(-len(part) // 4)).view(np.uint16)
         table.take(places[: len(part)], out=part, mode="wrap")  # The default mode would copy.
     return noise
+
+
+def keep_from_clipping(stream: Complexes, noise: float) -> None:
+    """Turn a stream down, in place, if noise of this variance alone would reach full scale."""
+    if noise > _LOUDEST_NOISE:
+        stream *= np.float32(math.sqrt(_LOUDEST_NOISE / noise))
+
+
+class NoiseStream:
+    """Endless receiver noise, which does not depend on the pieces in which it is taken."""
+
+    def __init__(self, generator: np.random.Generator) -> None:
+        self._generator = generator
+        self._rest: Complexes = np.zeros(0, np.complex64)
+
+    def fill(self, output: Complexes, variance: float) -> None:
+        """Overwrite `output` with the next samples, scaled to this variance."""
+        if (chunks := -((len(self._rest) - len(output)) // _CHUNK_SAMPLES)) > 0:
+            fresh = complex_noise(self._generator, chunks * _CHUNK_SAMPLES, 1.0)
+            self._rest = np.concatenate([self._rest, fresh])
+        np.multiply(self._rest[: len(output)], np.float32(math.sqrt(variance)), out=output)
+        self._rest = self._rest[len(output) :]
 
 
 @lru_cache(maxsize=1)
