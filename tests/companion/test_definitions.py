@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 
-from relay_sdr import blocks
+from relay_sdr import blocks, plain
 from relay_sdr.companion.wiring import Wiring
 from relay_sdr.node.control import ControlPlane
 from relay_sdr.node.flowgraph import NodeFlowgraph
@@ -51,6 +51,17 @@ def test_the_help_explains_each_port_and_names_only_real_settings(file):
     assert set(re.findall(rf"\b(?:{'|'.join(sections)})\.[a-z_]+", text)) <= settings.keys()
 
 
+def test_each_plain_block_needs_no_run_block_and_says_that_its_bits_are_raw():
+    found = [it for it in DEFINITIONS.values() if it["category"].endswith("Plain blocks")]
+
+    assert sorted(
+        re.match(r"relay_plain\.(\w+)", it["templates"]["make"])[1] for it in found
+    ) == sorted(plain.__all__)
+    for definition in found:
+        assert "run" not in [parameter["id"] for parameter in definition["parameters"]]
+        assert "are raw, and no keys" in definition["documentation"]
+
+
 class NotedFlowgraph(NodeFlowgraph):
     def __setattr__(self, name, value):
         super().__setattr__(name, value)
@@ -73,7 +84,10 @@ def command_lines_connections(role, folder):
     def kind(block):
         return parts.get(id(block), type(block).__name__)
 
-    return sorted((kind(a), str(out), kind(b), str(into)) for a, out, b, into in edges)
+    return sorted(
+        (kind(a), str(out).removesuffix(" by reference"), kind(b), str(into))
+        for a, out, b, into in edges
+    )
 
 
 def programs_connections(program, role):

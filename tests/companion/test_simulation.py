@@ -13,11 +13,16 @@ from tests.support.processes import rounds, wait_for_rounds
 from tests.support.soapy import running
 
 
-def test_the_window_shows_a_run_to_matching_keys_and_its_sliders_act(programs, display, tmp_path):
+@pytest.mark.parametrize("name", ["nodes", "simulation"])
+def test_the_window_shows_a_run_to_matching_keys_and_its_sliders_act(
+    programs, display, tmp_path, name
+):
     visitor, scenario = Path(__file__).with_name("visitor.py"), "run = {rounds = 50, seed = 1}"
     path = os.pathsep.join([str(programs), os.environ.get("PYTHONPATH", "")])
 
-    status, stdout, stderr = execute(visitor, tmp_path, scenario, PYTHONPATH=path, **display)
+    status, stdout, stderr = execute(
+        visitor, tmp_path, scenario, PYTHONPATH=path, VISITED=name, **display
+    )
 
     assert status == 0, stderr
     assert "Traceback" not in stderr

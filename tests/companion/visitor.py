@@ -1,12 +1,15 @@
-"""Runs simulation.py, moves its controls, and prints what the window shows as it is closed."""
+"""Runs the program named in VISITED, moves its controls, and prints what the window last shows."""
 
+import importlib
 import json
+import os
 
-import simulation
 from PyQt5 import QtCore
 
+program = importlib.import_module(os.environ["VISITED"])
 
-class Visited(simulation.simulation):
+
+class Visited(getattr(program, program.__name__)):
     def __init__(self, **parameters):
         super().__init__(**parameters)
         self._visits = QtCore.QTimer(self, timeout=self.visit)
@@ -32,4 +35,4 @@ class Visited(simulation.simulation):
             self.close()
 
 
-simulation.main(Visited)
+program.main(Visited)

@@ -14,7 +14,7 @@ import numpy as np
 import typer
 import yaml
 
-from relay_sdr import api, blocks, cli, companion, theory
+from relay_sdr import api, blocks, cli, companion, plain, theory
 from relay_sdr.companion import widgets
 from relay_sdr.experiment.engine import Simulation
 from relay_sdr.files import data_folder
@@ -72,13 +72,21 @@ def _settings():
 
 
 def _python():
-    exports = {module: module.__all__ for module in (api, theory, blocks, companion)}
+    exports = {module: module.__all__ for module in (api, theory, blocks, companion, plain)}
     for module, names in (exports | {widgets: ("RoundPlot", "SamplePlot", "StatusLabel")}).items():
         for name in names:
             yield f"python {module.__name__}.{name}{_parameters(getattr(module, name))}"
     for module, kind in ((api, api.KeyStore), (companion, companion.Run), (theory, theory.Pmf)):
         for name, member in vars(kind).items():
             if name[0] != "_":
+                yield f"python {module.__name__}.{kind.__name__}.{name}{_parameters(member)}"
+    for module, kind in (
+        (companion, companion.RelayChannel),
+        (plain, plain.ReciprocalChannel),
+        (plain, plain.LevelCrossing),
+    ):
+        for name, member in vars(kind).items():
+            if name.startswith("set_"):  # Companion's callbacks.
                 yield f"python {module.__name__}.{kind.__name__}.{name}{_parameters(member)}"
     members = {field.name for field in dataclasses.fields(Simulation)} | {*vars(Simulation)}
     kept = (name for name in _OF_SIMULATE.split() if name in members)
