@@ -1,9 +1,11 @@
 """`grc`."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +21,8 @@ _HAS_WINDOW = (
     "import gi; gi.require_version('Gtk', '3.0'); gi.require_foreign('cairo', 'Context');"
     "from gi.repository import Gtk; raise SystemExit(0 if Gtk.init_check()[0] else 3)"
 )
+_NO_DISPLAY = 3
+_GTK_PACKAGES = ("gir1.2-gtk-3.0", "python3-gi-cairo")
 
 
 def grc(
@@ -37,6 +41,7 @@ def grc(
     from relay_sdr.node.environment import require_gnuradio
 
     require_gnuradio()
+    _require_home()
     if not compile_only:
         _require_window()
     files = _flowgraphs_at(path)
@@ -70,16 +75,48 @@ def _flowgraphs_at(path: Path) -> list[Path]:
         ) from None
 
 
-def _require_window() -> None:
-    probe = subprocess.run(
-        [sys.executable, "-P", "-c", _HAS_WINDOW], capture_output=True, check=False
-    )
-    if probe.returncode == 3:
-        raise InputError("there is no display. Use a desktop or `ssh -X`, or give --compile.")
-    if probe.returncode:
+def _require_home() -> None:
+    try:
+        (cache := Path.home() / ".cache").mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()
+        tempfile.TemporaryFile(dir=Path.home()).close()
+    except (OSError, RuntimeError) as error:
         raise InputError(
-            "Companion needs GTK 3 for Python: apt install gir1.2-gtk-3.0 python3-gi-cairo"
-        )
+            f"Companion cannot keep its cache in your home folder ({error}). "
+            "Set HOME to a folder that you can write."
+        ) from None
+
+
+def _require_window() -> None:
+    if (status := _window_status()) not in (0, _NO_DISPLAY):
+        _offer_gtk()
+        status = _window_status()
+    if status == _NO_DISPLAY:
+        raise InputError("there is no display. Use a desktop or `ssh -X`, or give --compile.")
+    if status:
+        raise InputError(f"GTK is installed, but {sys.executable} cannot load it. Give --compile.")
+
+
+def _window_status() -> int:
+    command = [sys.executable, "-P", "-c", _HAS_WINDOW]
+    return subprocess.run(command, capture_output=True, check=False).returncode
+
+
+def _offer_gtk() -> None:
+    """Installs it if somebody at a terminal agrees. Otherwise raises InputError with the way."""
+    lack = "Companion needs GTK 3 for Python"
+    if Path(sys.base_prefix, "conda-meta").is_dir():
+        raise InputError(f"{lack}: conda install -c conda-forge gnuradio-grc")
+    if not shutil.which("apt-get"):
+        raise InputError(f"{lack}. Install this system's GTK 3, PyGObject and pycairo.")
+    apt = ["sudo", "apt-get"] if os.geteuid() else ["apt-get"]
+    install = [*apt, "install", "--yes", *_GTK_PACKAGES]
+    can_ask = sys.stdin.isatty() and shutil.which(apt[0])
+    if not (can_ask and typer.confirm(f"{lack}. Run `{shlex.join(install)}` now?", err=True)):
+        raise InputError(f"{lack}: {shlex.join(install)}")
+    subprocess.run([*apt, "update"], check=False)  # One dead source fails it, and does no harm.
+    if subprocess.run(install, check=False).returncode:
+        raise RunError("apt could not install GTK. Mend what it reports above.")
 
 
 COMMANDS = (grc,)
