@@ -210,5 +210,6 @@ def test_unpacking_takes_dependencies_and_survives_a_dead_source(tmp_path):
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
 def test_scripts_pass_shellcheck():
     scripts = ["scripts/demo", "scripts/setup", "scripts/test", ".ci/run"]
+    scripts += ["scripts/test-conda", "scripts/test-newest"]
     result = run("shellcheck", "-x", *scripts, *ROOT.glob("scripts/lib/*.sh"), cwd=ROOT)
     assert result.returncode == 0, result.stdout
