@@ -55,7 +55,8 @@ templates:
     - change(${overrides})
 
 documentation: >-
-    Every flowgraph needs one. It loads the settings, opens each node's key store, control plane and
+    All the testbed's blocks but the plain ones need one.
+    It loads the settings, opens each node's key store, control plane and
     radio, and ends the run with a block's ID if that block fails. The other blocks find it by its
     ID.
 

@@ -21,7 +21,8 @@ templates:
 documentation: >-
     The air between the three simulated radios: reciprocal Rician fading on the links A-relay and
     B-relay, and noise at each receiver. A and B cannot hear each other. The radios reach it through
-    a private socket, so it needs no wires to them.
+    a private socket, so it needs no wires to them. For a channel on wires, see Node and Relay
+    Channel.
 
 
     It follows the Run block's settings: channel.snr_db (dB), channel.los (the line-of-sight share

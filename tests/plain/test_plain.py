@@ -1,5 +1,8 @@
 """The plain blocks in flowgraphs that have no Run block."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pmt
 import pytest
@@ -199,3 +202,11 @@ def test_a_decision_out_of_range_ends_the_stream_and_is_logged(caplog):
 def test_a_bad_argument_is_named(kind, arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         kind(**arguments)
+
+
+def test_the_manuals_example_prints_the_papers_consensus_probability(capsys):
+    manual = (Path(__file__).parents[2] / "docs/grc.md").read_text()
+
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+
+    assert float(capsys.readouterr().out) == pytest.approx(CONSENSUS, rel=0.02)
