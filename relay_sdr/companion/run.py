@@ -14,7 +14,7 @@ from typing import Any, Literal
 from relay_sdr.blocks import Consensus
 from relay_sdr.blocks.base import StageBlock
 from relay_sdr.companion.air import FlowgraphAir
-from relay_sdr.companion.beacons import BeaconWatch
+from relay_sdr.companion.delays import DelayWatch
 from relay_sdr.companion.node import Node
 from relay_sdr.companion.parts import NodeParts
 from relay_sdr.companion.readout import Readout
@@ -72,7 +72,7 @@ class Run:
         self.roles = ROLES if nodes == "all" else (nodes,)
         _check(self.settings, self.roles, decide)
         prepare_buffers()
-        self.readout, self._beacons = Readout(), BeaconWatch(self.settings)
+        self.readout, self._delays = Readout(), DelayWatch(self.settings)
         self._reporting, self._stopping = threading.Lock(), threading.Event()
         self._leader_ended: float | None = None
         with contextlib.ExitStack() as opened:
@@ -223,7 +223,7 @@ class Run:
         if self._on_the_wires:
             self._watchdog.check(time.monotonic())
             if self.air:
-                self._beacons.check()
+                self._delays.check()
         last = self._results.tally.last_round
         for refusal in self._sliders.apply(last.round if last else 0):
             self._report(self.roles[-1], Notice(refusal))
@@ -257,7 +257,7 @@ class Run:
         with self._reporting:
             self._results.add(role, item)
             self.readout.add(role, item)
-            self._beacons.add(role, item)
+            self._delays.add(role, item)
             if isinstance(item, Notice):
                 print(item.text, file=sys.stderr)
 

@@ -50,7 +50,6 @@ SWALLOWING = {
 }
 TOO_FAR = {
     "far_a_tx": "the relay hears no beacon from node A. The wires of node A delay",
-    "far_b_rx": "node B hears no beacon from the relay. The wires of node B delay",
     "far_relay_tx": "node B hears no beacon from the relay. The wires of the relay delay",
 }
 
@@ -128,6 +127,14 @@ def test_a_delay_beyond_the_search_ends_the_run_and_names_the_node(wired, tmp_pa
 
     assert status == 1
     assert TOO_FAR[name] in stderr.splitlines()[-1]
+
+
+def test_nodes_that_look_for_no_delay_are_told_the_mode_that_does(wired, tmp_path):
+    status, _, stderr = execute(wired / "delay_b_rx.py", tmp_path, "sync.mode = 'ideal'")
+
+    assert status == 1
+    assert stderr.startswith("block mine is on a wire")
+    assert stderr.splitlines()[-1].startswith("relay-sdr: the wires of node B give no bits")
 
 
 @pytest.mark.parametrize(
