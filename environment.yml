@@ -6,7 +6,7 @@ channels:
 dependencies:
   # Left to itself, conda may choose a Python that is too old for relay_sdr.
   - python=3.11
-  - gnuradio-core>=3.10
+  - gnuradio-core=3.10.11
   - gnuradio-grc
   - gnuradio-qtgui
   - gnuradio-uhd
@@ -14,4 +14,6 @@ dependencies:
   - pip
   - pyqtgraph
   - pyzmq
+  # The build for Qt 5. With a later one, GNU Radio's own plots abort.
+  - qwt=6.3.0=*_0
   - scipy

@@ -79,7 +79,9 @@ def compile_flowgraphs(files, folder, home):
     command = [sys.executable, shutil.which("grcc"), "-o", folder, *files]
     result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr
-    assert ">>> Warning" not in result.stdout + result.stderr
+    # Later releases deprecate the Throttle, but 3.10.5 lacks its successor.
+    warnings = re.findall(r">>> Warning: (?!The block 'pace').*", result.stdout + result.stderr)
+    assert not warnings, warnings
 
 
 def start(program, folder, scenario, **environment):
