@@ -42,6 +42,8 @@ def test_both_at_once_or_too_long_a_time_is_refused():
 
 
 def test_a_run_takes_seconds_and_resumes_to_a_new_total(tmp_path, capsys):
+    pytest.importorskip("gnuradio")  # scripts/test-newest runs this folder without it.
+
     def rounds_after(*arguments):
         assert main(["run", *arguments, "--json"]) == 0
         return json.loads(capsys.readouterr().out)["rounds"]
