@@ -14,10 +14,10 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self, cast
 
-import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from relay_sdr.encoding import to_json
 from relay_sdr.errors import InputError
 from relay_sdr.tools.serve.refusals import RefusalLog
 
@@ -222,7 +222,7 @@ class _Connection(web.RequestHandler):
         self._is_idle = True
         return web.Response(
             status=reply.status,
-            body=msgspec.json.encode(reply.content),
+            body=to_json(reply.content),
             content_type="application/json",
             headers={"Cache-Control": "no-store", "Server": "relay-sdr", **reply.headers},
         )
