@@ -13,10 +13,10 @@ from relay_sdr.blocks.base import Block, StageBlock, supervised
 from relay_sdr.blocks.faults import faults_in, is_async_message
 from relay_sdr.blocks.pdus import from_pdu
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.broadcast import Decoding, Encoding
-from relay_sdr.protocol.air.calibrator import Calibrating
-from relay_sdr.protocol.air.reception import Reception
-from relay_sdr.protocol.air.transmission import Transmission
+from relay_sdr.protocol.air.broadcast import BroadcastDecoderStage, BroadcastEncoderStage
+from relay_sdr.protocol.air.calibrator import CalibratorStage
+from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
+from relay_sdr.protocol.air.prober import ProberStage
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Report
 from relay_sdr.roles import Role
@@ -34,7 +34,7 @@ class Prober(Block):
     def __init__(self, role: Role, settings: Settings) -> None:
         super().__init__(out_sig=[np.complex64])
         self.set_min_output_buffer(STREAM_BUFFER_ITEMS)
-        self.role, self._transmission = role, Transmission(role, settings)
+        self.role, self._transmission = role, ProberStage(role, settings)
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._samples: deque[Complexes] = deque()
         self._tags: list[tuple[int, Any, Any]] = []
@@ -88,7 +88,7 @@ class ChannelEstimator(StageBlock):
     }
 
     def __init__(self, role: Role, settings: Settings, timing: signals.Timing) -> None:
-        super().__init__(Reception(role, settings, timing), in_sig=[np.complex64])
+        super().__init__(ChannelEstimatorStage(role, settings, timing), in_sig=[np.complex64])
         self.role = role
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._next_sample: int | None = None
@@ -122,7 +122,7 @@ class Calibrator(StageBlock):
     OUTPUTS = {signals.Estimates | signals.Terms: "out", Envelope | Report: "control"}
 
     def __init__(self, role: Role, settings: Settings) -> None:
-        super().__init__(Calibrating(role, settings))
+        super().__init__(CalibratorStage(role, settings))
         self._clock = tags.SampleClock(settings.radio.sample_rate)
 
     def receive_pdu(self, pdu: Any) -> None:
@@ -137,7 +137,7 @@ class BroadcastEncoder(StageBlock):
     OUTPUTS = {signals.FrameOrder: "out"}
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(Encoding(settings))
+        super().__init__(BroadcastEncoderStage(settings))
 
 
 class BroadcastDecoder(StageBlock):
@@ -147,4 +147,4 @@ class BroadcastDecoder(StageBlock):
     OUTPUTS = {signals.Decoded: "decoded"}
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(Decoding(settings))
+        super().__init__(BroadcastDecoderStage(settings))

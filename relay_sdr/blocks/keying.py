@@ -8,8 +8,8 @@ from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Report
-from relay_sdr.protocol.rounds.end import EndMachine
-from relay_sdr.protocol.rounds.relay import RelayMachine
+from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
+from relay_sdr.protocol.rounds.relay_buffer import RelayBufferStage
 from relay_sdr.protocol.rounds.state import Commit, NodeState, Store
 from relay_sdr.protocol.stage import Stage
 from relay_sdr.roles import End, Role
@@ -67,7 +67,7 @@ class RelayBuffer(_MachineBlock):
     INPUTS = ("keys", "time", "peer")
 
     def __init__(self, settings: Settings, store: Store) -> None:
-        super().__init__(RelayMachine(settings, NodeState(store.rows())), store.save)
+        super().__init__(RelayBufferStage(settings, NodeState(store.rows())), store.save)
 
 
 class KeyPool(_MachineBlock):
@@ -76,4 +76,4 @@ class KeyPool(_MachineBlock):
     INPUTS = ("keys", "decoded", "peer")
 
     def __init__(self, role: End, settings: Settings, store: Store) -> None:
-        super().__init__(EndMachine(role, settings, NodeState(store.rows())), store.save)
+        super().__init__(KeyPoolStage(role, settings, NodeState(store.rows())), store.save)

@@ -153,9 +153,9 @@ class _Lines:
 
 def _round_in(row: dict[str, Any]) -> RoundReport:
     if None in row or None in row.values():
-        raise ValueError("its cells do not match the header")
-    cells = {column: text for column, text in row.items() if text}
-    report = msgspec.convert(cells, RoundReport, strict=False)
+        raise ValueError("its fields do not match the header")
+    fields = {column: text for column, text in row.items() if text}
+    report = msgspec.convert(fields, RoundReport, strict=False)
     counts = [value for value in msgspec.structs.astuple(report) if isinstance(value, int)]
     reals = [value for value in msgspec.structs.astuple(report) if isinstance(value, float)]
     fit = all(0 <= count < 2**63 for count in counts) and all(abs(real) < 1e9 for real in reals)

@@ -20,10 +20,10 @@ _SCHEMES = ("min", "buffer", "optimal")
 _EMPTY = Pmf(0, np.ones(1))
 # The change in the buffer's PMF over one step, below which it counts as stationary.
 _SETTLED = 1e-8
-# The stride doubles after this many strides since switch-on, or once the PMF has this many cells.
+# The stride doubles after this many strides since switch-on, or once the PMF has this many bins.
 _STRIDES_PER_DOUBLING = 1024
-_MOST_CELLS = 8192
-# Cells are merged only while a step's variance, in cells², dwarfs what merging adds to it.
+_MOST_BINS = 8192
+# Bins are merged only while a step's variance, in bins², dwarfs what merging adds to it.
 _COARSE_VARIANCE = 200.0
 
 
@@ -138,29 +138,29 @@ def _shortfalls(walk: _Walk, buffer: Pmf, rounds: int) -> Reals:
 
     With equal links the buffer spreads for ever, so waiting for it to settle is not enough. But
     a walk that has spread widely is close to a diffusion, which a step of `stride` rounds on a
-    grid of `cell` bits follows as well as single rounds do.
+    grid of `bin` bits follows as well as single rounds do.
     """
     capacity_bits = walk.capacity
-    stride = cell = 1
+    stride = bin = 1
     elapsed = 0
     times: list[float] = []
     shortfalls: list[float] = []
     while not times or times[-1] < rounds - 1:
         times.append(elapsed + (stride - 1) / 2)
-        shortfalls.append(walk.shortfall(buffer) * cell / stride)
+        shortfalls.append(walk.shortfall(buffer) * bin / stride)
         if walk.cannot_run_dry(buffer, max(rounds - elapsed, 0) / stride):
             break
         buffer, previous = walk.step(buffer), buffer
         if walk.has_settled(previous, buffer):
             break
         elapsed += stride
-        if elapsed >= _STRIDES_PER_DOUBLING * stride or len(buffer.probabilities) > _MOST_CELLS:
+        if elapsed >= _STRIDES_PER_DOUBLING * stride or len(buffer.probabilities) > _MOST_BINS:
             stride *= 2
             difference = pmf.added(walk.difference, walk.difference)
             while difference.variance > _COARSE_VARIANCE:
-                cell *= 2
+                bin *= 2
                 difference, buffer = pmf.halved(difference), pmf.halved(buffer)
-            capacity = None if capacity_bits is None else round(capacity_bits / cell)
+            capacity = None if capacity_bits is None else round(capacity_bits / bin)
             walk = _Walk(difference, capacity)
     return np.interp(np.arange(rounds), times, shortfalls)
 

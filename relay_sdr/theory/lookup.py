@@ -21,14 +21,17 @@ class Choice(NamedTuple):
 
 
 class BetaTable:
-    """`cell(los, snr_db)` is asked once for each grid point, when that point is first needed."""
+    """`entry(los, snr_db)` is asked once for each grid point, when that point is first needed."""
 
     def __init__(
-        self, los: Iterable[float], snr_db: Iterable[float], cell: Callable[[float, float], Optimum]
+        self,
+        los: Iterable[float],
+        snr_db: Iterable[float],
+        entry: Callable[[float, float], Optimum],
     ) -> None:
         self.los = _axis("los", los, 0, 1)
         self.snr_db = _axis("snr_db", snr_db, -300, 300)
-        self.cell = cache(cell)
+        self.entry = cache(entry)
 
     def look_up(self, los: float, snr_db: float) -> Choice:
         """Bilinear interpolation. Beyond the grid, the nearest edge; for NaN, the lowest."""
@@ -36,9 +39,9 @@ class BetaTable:
         columns = _neighbours(self.snr_db, snr_db)
         for row, row_weight in _neighbours(self.los, los):
             for column, column_weight in columns:
-                cell, weight = self.cell(row, column), row_weight * column_weight
-                beta += weight * cell.beta
-                unmet += weight * (not cell.limit_met)
+                entry, weight = self.entry(row, column), row_weight * column_weight
+                beta += weight * entry.beta
+                unmet += weight * (not entry.limit_met)
         if unmet >= 0.5:
             return Choice(beta, LIMIT_NOT_MET)
         inside = self.los[0] <= los <= self.los[-1] and self.snr_db[0] <= snr_db <= self.snr_db[-1]

@@ -78,8 +78,8 @@ def _table_of(
 ) -> BetaTable:
     if protocol.objective == "throughput":
         return BetaTable(los, snr_db, model.throughput_beta)
-    cell = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=MARGIN_DB)
-    return BetaTable(los, snr_db, cell)
+    entry = partial(model.key_rate_beta, max_outage=protocol.max_outage, margin_db=MARGIN_DB)
+    return BetaTable(los, snr_db, entry)
 
 
 def optimal_table(
@@ -87,24 +87,24 @@ def optimal_table(
 ) -> BetaTable:
     """For optimal key generation, under one of the three models."""
 
-    def cell(los: float, snr_db: float) -> Optimum:
+    def entry(los: float, snr_db: float) -> Optimum:
         if protocol.objective == "throughput":
             return Optimum(float(optimisers.throughput_beta(los, snr_db, model)))
         return Optimum(float(optimisers.key_rate_beta(los, snr_db, protocol.max_outage, model)))
 
-    return BetaTable(los, snr_db, cell)
+    return BetaTable(los, snr_db, entry)
 
 
 def table_rows(table: BetaTable, bound_model: str | None = None) -> list[dict[str, float]]:
     """A row for each grid point. With `bound_model`, β* stands beside β_opt as in Table I."""
     points = list(product(table.los, table.snr_db))
-    cells = [table.cell(*point) for point in points]
-    columns: dict[str, Iterable[float]] = {"beta_opt": [cell.beta for cell in cells]}
+    entries = [table.entry(*point) for point in points]
+    columns: dict[str, Iterable[float]] = {"beta_opt": [entry.beta for entry in entries]}
     if bound_model:
         los, snr_db = zip(*points, strict=True)
         columns["beta_lower_bound"] = optimisers.lower_bound_beta(los, snr_db, bound_model).tolist()
     else:
-        columns["limit_met"] = [cell.limit_met for cell in cells]
+        columns["limit_met"] = [entry.limit_met for entry in entries]
     names = ("los", "snr_db", *columns)
     return [
         dict(zip(names, (*point, *values), strict=True))

@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _COMMENT = re.compile(r"#(\s|$)")  # Not #N/A, which must not drop its row unnoticed.
 
 _Row = tuple[int, list[str]]
-"""A line number, and that line's cells."""
+"""A line number, and that line's fields."""
 _Entry = tuple[int, dict[str, str]]
 
 
@@ -52,28 +52,28 @@ def save_table(path: Path, rows: Sequence[Mapping[str, float]]) -> None:
 def read_table(path: Path) -> BetaTable:
     text = read_text(path, _MAX_BYTES)
     try:
-        cells = _cells(_entries(text))
-        los, snr_db = (sorted(set(axis)) for axis in zip(*cells, strict=True))
+        fields = _fields(_entries(text))
+        los, snr_db = (sorted(set(axis)) for axis in zip(*fields, strict=True))
         for point in product(los, snr_db):
-            if point not in cells:
+            if point not in fields:
                 raise InputError(f"the table has a hole: no β for {_place(*point)}. Add one.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return BetaTable(los, snr_db, lambda *point: cells[point])
+    return BetaTable(los, snr_db, lambda *point: fields[point])
 
 
 def _entries(text: str) -> Iterator[_Entry]:
     """Finds the separator and the header, below whatever titles there are."""
     splits = [_rows(text, separator) for separator in ";\t,|"]
     for rows in splits:
-        for index, (_, cells) in enumerate(rows):
-            names = [_COLUMNS.get(re.sub(r"[\W_]", "", cell.lower())) for cell in cells]
+        for index, (_, fields) in enumerate(rows):
+            names = [_COLUMNS.get(re.sub(r"[\W_]", "", field.lower())) for field in fields]
             if {"los", "snr_db", "beta"} <= set(names):
                 return _listed(names, rows[index:])
     for rows in splits:
-        for index, (_, cells) in enumerate(rows):
-            has_snrs = any(_NUMBER.match(_plain(cell)) for cell in cells[1:])
-            if has_snrs and re.match(r"(los|c)(\b|_)", cells[0].lower()):
+        for index, (_, fields) in enumerate(rows):
+            has_snrs = any(_NUMBER.match(_plain(field)) for field in fields[1:])
+            if has_snrs and re.match(r"(los|c)(\b|_)", fields[0].lower()):
                 return _gridded(rows[index:])
     raise InputError(
         "found no header. Name the columns los, snr_db and beta, or head a grid with "
@@ -84,50 +84,52 @@ def _entries(text: str) -> Iterator[_Entry]:
 def _rows(text: str, separator: str) -> list[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [(reader.line_num, [field.strip() for field in fields]) for fields in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
+    return [
+        (line, fields) for line, fields in rows if any(fields) and not _COMMENT.match(fields[0])
+    ]
 
 
 def _body(rows: list[_Row]) -> Iterator[_Row]:
     """The rows below the header, padded to its width."""
     header = rows[0][1]
-    for line, cells in rows[1:]:
-        if any(cells[len(header) :]):
-            raise InputError(f"line {line} has more cells than the header. Use decimal points.")
-        if cells != header:
-            yield line, (cells + [""] * len(header))[: len(header)]
+    for line, fields in rows[1:]:
+        if any(fields[len(header) :]):
+            raise InputError(f"line {line} has more fields than the header. Use decimal points.")
+        if fields != header:
+            yield line, (fields + [""] * len(header))[: len(header)]
 
 
 def _listed(names: list[str | None], rows: list[_Row]) -> Iterator[_Entry]:
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"line {rows[0][0]} has two columns for {name}. Remove one.")
-    for line, cells in _body(rows):
-        yield line, {name: cell for name, cell in zip(names, cells, strict=True) if name}
+    for line, fields in _body(rows):
+        yield line, {name: field for name, field in zip(names, fields, strict=True) if name}
 
 
 def _gridded(rows: list[_Row]) -> Iterator[_Entry]:
     for snr_db in filter(None, rows[0][1][1:]):
         with _on_line(rows[0][0]):
             _snr_db(snr_db)
-    for line, cells in _body(rows):
-        for snr_db, beta in zip(rows[0][1][1:], cells[1:], strict=True):
+    for line, fields in _body(rows):
+        for snr_db, beta in zip(rows[0][1][1:], fields[1:], strict=True):
             if snr_db or beta:
-                yield line, {"los": cells[0], "snr_db": snr_db, "beta": beta}
+                yield line, {"los": fields[0], "snr_db": snr_db, "beta": beta}
 
 
-def _cells(entries: Iterator[_Entry]) -> dict[tuple[float, float], Optimum]:
-    cells: dict[tuple[float, float], Optimum] = {}
+def _fields(entries: Iterator[_Entry]) -> dict[tuple[float, float], Optimum]:
+    fields: dict[tuple[float, float], Optimum] = {}
     for line, entry in entries:
         with _on_line(line):
-            point, cell = _parsed(entry)
-            if cells.setdefault(point, cell) != cell:
+            point, field = _parsed(entry)
+            if fields.setdefault(point, field) != field:
                 raise InputError(f"a second, different entry for {_place(*point)}. Remove one.")
-    if not cells:
+    if not fields:
         raise InputError("the table is empty. Add rows below its header.")
-    return cells
+    return fields
 
 
 @contextmanager
@@ -155,23 +157,23 @@ def _parsed(entry: dict[str, str]) -> tuple[tuple[float, float], Optimum]:
     return (los, snr_db), Optimum(beta, _FLAGS[flag])
 
 
-def _snr_db(cell: str) -> float:
-    snr_db = _number("snr_db", re.sub(r"(?i)db$", "", cell))
+def _snr_db(field: str) -> float:
+    snr_db = _number("snr_db", re.sub(r"(?i)db$", "", field))
     if not -300 <= snr_db <= 300:
         raise InputError(f"snr_db must be from -300 to 300, not {snr_db:g}.")
     return snr_db
 
 
-def _plain(cell: str) -> str:
+def _plain(field: str) -> str:
     # No value here reaches a thousand, so a comma can only be a decimal mark.
-    return "".join(cell.lower().split()).replace("\u2212", "-").replace(",", ".").lstrip("'")
+    return "".join(field.lower().split()).replace("\u2212", "-").replace(",", ".").lstrip("'")
 
 
-def _number(name: str, cell: str) -> float:
-    text = _plain(cell)
+def _number(name: str, field: str) -> float:
+    text = _plain(field)
     digits = text.removesuffix("%") if name in ("los", "β") else text
     if not _NUMBER.fullmatch(digits) or not math.isfinite(value := float(digits)):
-        raise InputError(f"{name} must be a number, not {cell[:40]!r}.")
+        raise InputError(f"{name} must be a number, not {field[:40]!r}.")
     return value if digits == text else value / 100
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from relay_sdr.cli import main
 from relay_sdr.errors import InputError
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.reception import Reception
+from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.radio.recording import writer
 from relay_sdr.radio.recording.reader import recordings_in
@@ -28,7 +28,7 @@ def record(folder, spans=((0, 4 * FRAME),), role="a", settings=SETTINGS):
     folder.mkdir(exist_ok=True)
     reports = []
     recorder = writer.Recorder(folder, role, settings, reports.extend)
-    reception = Reception(role, settings, signals.Timing(0, 0, 1))
+    reception = ChannelEstimatorStage(role, settings, signals.Timing(0, 0, 1))
     reception.on_frame = recorder.take
     events = [signals.FrameOrder(session=1, frame=EPOCH // FRAME + n, beta=0.5) for n in (1, 2)]
     for first, end in ((-1, 0), *spans):

@@ -1,3 +1,4 @@
+import pkgutil
 import re
 import subprocess
 import sys
@@ -71,3 +72,11 @@ def test_every_link_in_the_docs_leads_somewhere():
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
                 slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
                 assert anchor in slugs, f"{page.name}: {path}#{anchor}"
+
+
+def test_every_function_that_the_architecture_names_exists():
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    table = text.partition("## From the paper to the code")[2].partition("\n## ")[0]
+    names = re.findall(r"(?m)\| `([\w.]+)` \|$", table)
+    assert len(names) > 20
+    assert all(callable(pkgutil.resolve_name(f"relay_sdr.{name}")) for name in names)

@@ -6,11 +6,11 @@ import numpy as np
 
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.broadcast import Decoding, Encoding
-from relay_sdr.protocol.air.calibrator import Calibrating
-from relay_sdr.protocol.air.reception import Reception
+from relay_sdr.protocol.air.broadcast import BroadcastDecoderStage, BroadcastEncoderStage
+from relay_sdr.protocol.air.calibrator import CalibratorStage
+from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
+from relay_sdr.protocol.air.prober import ProberStage
 from relay_sdr.protocol.air.timebase import acquisition_frames
-from relay_sdr.protocol.air.transmission import Transmission
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Counted, LinkReport
 from relay_sdr.radio.simulated.air import Air
@@ -29,10 +29,13 @@ class Bench:
         self.settings = settings = load_settings(scenario, {"run.seed": 1} | (overrides or {}))
         self.air = Air(settings)
         timing = signals.Timing(0, 0, np.inf)
-        self._receptions = {role: Reception(role, settings, timing) for role in ROLES}
-        self._screenings = {role: Calibrating(role, settings) for role in ROLES}
-        self._transmissions = {role: Transmission(role, settings) for role in ROLES}
-        self._encoding, self._decoding = Encoding(settings), Decoding(settings)
+        self._receptions = {role: ChannelEstimatorStage(role, settings, timing) for role in ROLES}
+        self._screenings = {role: CalibratorStage(role, settings) for role in ROLES}
+        self._transmissions = {role: ProberStage(role, settings) for role in ROLES}
+        self._encoding, self._decoding = (
+            BroadcastEncoderStage(settings),
+            BroadcastDecoderStage(settings),
+        )
         self._broadcasts, self._chunks = broadcasts, chunks
         self.estimates = defaultdict(list)  # by node and link
         self.decoded, self.reports, self.counts = [], {}, Counter()

@@ -8,7 +8,7 @@ import numpy as np
 from relay_sdr.keying.entropy.exposure import entropy_left
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
-from relay_sdr.protocol.air.calibrator import Calibrating
+from relay_sdr.protocol.air.calibrator import CalibratorStage
 from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.reports import LinkPoolReport, Unhealthy
@@ -100,7 +100,7 @@ class Links:
         }
         self._probes, self._noise, self._faults = layout.probe_blocks, noise, faults
         self._may_gather, self._tamper = may_gather, tamper or (lambda message: message)
-        self._calibrating = {role: Calibrating(role, settings) for role in roles}
+        self._calibrating = {role: CalibratorStage(role, settings) for role in roles}
         vettings = {"relay": Vetting(width, list(sides))}
         self._quantizing = {r: quantizing_stage(r, settings, None, vettings.get(r)) for r in roles}
         self._agreeing = {role: agreeing_stage(role, settings) for role in roles}

@@ -12,8 +12,8 @@ from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
 from relay_sdr.protocol.link.choice import agreeing_stage
 from relay_sdr.protocol.reports import Finished, RoundReport
-from relay_sdr.protocol.rounds.end import EndMachine
-from relay_sdr.protocol.rounds.relay import RelayMachine
+from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
+from relay_sdr.protocol.rounds.relay_buffer import RelayBufferStage
 from relay_sdr.protocol.rounds.state import Commit, NodeState
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, with_overrides
@@ -42,9 +42,9 @@ class Node:
     def boot(self):
         state = NodeState(self.rows)
         if self.role == "relay":
-            self.machine = Witness(RelayMachine(self.settings, state).handle, state, self._note)
+            self.machine = Witness(RelayBufferStage(self.settings, state).handle, state, self._note)
         else:
-            self.machine = EndMachine(self.role, self.settings, state)
+            self.machine = KeyPoolStage(self.role, self.settings, state)
         self.consensus = agreeing_stage(self.role, self.settings)
         self.inbox, self.radio = deque(), deque()
         self.finished, self.booted_at = None, None

@@ -13,8 +13,8 @@ from pathlib import Path
 import msgspec
 
 from relay_sdr.cli import main
-from relay_sdr.protocol.air.broadcast import Encoding
-from relay_sdr.protocol.rounds.relay import RelayMachine
+from relay_sdr.protocol.air.broadcast import BroadcastEncoderStage
+from relay_sdr.protocol.rounds.relay_buffer import RelayBufferStage
 from tests.support.pads import PadAuditor, Witness, plant_reuse
 
 
@@ -28,7 +28,7 @@ def audit(notes):
 
 def _witness(notes):
     file, turn = os.open(notes, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600), threading.Lock()
-    build, encode = RelayMachine.__init__, Encoding.handle
+    build, encode = RelayBufferStage.__init__, BroadcastEncoderStage.handle
 
     def note(*facts):
         with turn:
@@ -43,7 +43,7 @@ def _witness(notes):
             note("ciphertext", order.session, order.frame, order.ciphertext.tobytes())
         return encode(self, order)
 
-    RelayMachine.__init__, Encoding.handle = build_witnessed, encode_witnessed
+    RelayBufferStage.__init__, BroadcastEncoderStage.handle = build_witnessed, encode_witnessed
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def table_from(folder, content):
 
 
 @pytest.mark.parametrize(("los", "snr_db"), POINTS)
-def test_between_its_cells_the_table_is_as_good_as_a_full_search(los, snr_db):
+def test_between_its_entries_the_table_is_as_good_as_a_full_search(los, snr_db):
     model = practical_model(ProtocolSettings())
     everywhere = model.forecast(los, snr_db, BETAS)
 
@@ -98,7 +98,7 @@ def test_interpolation_and_edges(tmp_path):
 def test_a_table_is_read_as_people_save_it(tmp_path, content):
     table = table_from(tmp_path, content)
     assert (table.los, table.snr_db) == ((0, 0.5), (10, 20))
-    betas = [table.cell(los, snr_db).beta for los in table.los for snr_db in table.snr_db]
+    betas = [table.entry(los, snr_db).beta for los in table.los for snr_db in table.snr_db]
     assert betas == [0.2, 0.4, 0.6, 0.9]
 
 
@@ -116,7 +116,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, content):
         (LISTED.replace("0.2", "0"), "line 2: β must be above 0"),
         (LISTED.replace("0.2", "nan"), "β must be a number"),
         (LISTED.replace("0.5", "5"), "los must be from 0 to 1"),
-        (LISTED.replace(".", ","), "more cells than the header"),
+        (LISTED.replace(".", ","), "more entries than the header"),
         (LISTED + "0,10,0.3\n", "line 6: a second, different entry"),
         ("los,snr_db,beta,beta_opt\n0,10,0.5,0.6\n", "two columns"),
         ("los,snr_db,beta,version\n0,10,0.5,2\n", "only version 1"),

@@ -8,7 +8,7 @@ import pytest
 
 from relay_sdr.cli import main
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.protocol.air.reception import Reception
+from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
 from relay_sdr.protocol.reports import LinkReport
 from relay_sdr.protocol.signals import FrameOrder, Samples, Timing
 from relay_sdr.settings import load_settings
@@ -58,7 +58,7 @@ def test_a_dead_link_still_shows_why():
 def test_a_free_node_that_finds_no_beacon_reports_what_it_hears(rng):
     settings = load_settings("free-running")
     reception, length = (
-        Reception("b", settings, Timing(0, 0, 1)),
+        ChannelEstimatorStage("b", settings, Timing(0, 0, 1)),
         FrameLayout.of(settings).frame_samples,
     )
     outputs = reception.handle(FrameOrder(session=1, frame=7))

@@ -9,13 +9,12 @@ from scipy import special
 from relay_sdr.arrays import Bits, Ints, Reals
 from relay_sdr.keying import cells
 from relay_sdr.keying.entropy.ledger import Ledger
-from relay_sdr.keying.statistics.pool import pool_entropy
+from relay_sdr.keying.statistics.pool import CHANCE_SHORTFALL, pool_entropy
 
 # The Rényi orders to choose from, less 1. Low ones suit a strong eavesdropper or a large pool.
 _EXCESSES = 0.5 ** np.arange(6)
 _CONFIDENCE_ERRORS = float(special.ndtri(0.99))
 _COARSE_DEPTH = 2
-_CHANCE_SHORTFALL = 8.0  # times the root of their number: fair signs seldom test worse
 # Bits that reconciling a sample costs beyond the ideal, at the least.
 _LEAST_WASTE = 0.02
 
@@ -72,7 +71,7 @@ class LabelEntropy(NamedTuple):
 def _tested_bits(signs: Bits, label_bits: int) -> float:
     """Whoever can guess a share of the signs is taken to guess as much of every finer level."""
     shortfall = len(signs) - pool_entropy(signs)
-    proven = max(shortfall - _CHANCE_SHORTFALL * math.sqrt(len(signs)), 0.0) / len(signs)
+    proven = max(shortfall - CHANCE_SHORTFALL * math.sqrt(len(signs)), 0.0) / len(signs)
     return label_bits - shortfall - proven * (label_bits - len(signs))
 
 

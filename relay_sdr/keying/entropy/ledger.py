@@ -6,7 +6,7 @@ import msgspec
 
 from relay_sdr.arrays import Bits
 from relay_sdr.keying.source.health import too_many_errors
-from relay_sdr.keying.statistics.pool import pool_entropy
+from relay_sdr.keying.statistics.pool import CHANCE_SHORTFALL, pool_entropy
 from relay_sdr.settings import Settings
 
 KEY_BITS = 256
@@ -61,10 +61,15 @@ def pool_ledger(
 ) -> Ledger:
     """For a pool that has been reconciled."""
     unsound = too_many_errors(corrected_bits, len(bits), settings.protocol.mismatch)
+    tested = 0 if unsound else pool_entropy(bits)
+    # Each link has hashed these bits under a ledger of its own, so the tests can only show a fault.
+    is_hashed = settings.protocol.quantizer == "multi-level"
+    if is_hashed and tested > len(bits) - CHANCE_SHORTFALL * math.sqrt(len(bits)) > 0:
+        tested = len(bits)
     return Ledger.draw_up(
         len(bits),
         modelled_bits,
-        0 if unsound else pool_entropy(bits),
+        tested,
         # The questions show which bits were wrong, so those count as known too.
         parity_bits + corrected_bits,
         settings.security.level_bits,

@@ -22,7 +22,7 @@ _HIGHEST_WINDOW_ORDER = 48
 _LONGEST_WINDOW = 1024
 _CHANCE_LEAD = 0.055  # What choosing the best windows and orders gains on white, real noise.
 _DOUBT_ERRORS = 2.0
-_SAMPLES_PER_CELL, _MOST_CELLS = 16, 1024
+_SAMPLES_PER_BIN, _MOST_BINS = 16, 1024
 _TINY = 1e-12  # of the variance
 
 
@@ -51,32 +51,32 @@ def shape_surprise(series: Samples) -> float:
     if not scale > 0:
         return -math.inf
     rows = series[np.newaxis] / math.sqrt(scale)
-    order = min(len(series) // _SAMPLES_PER_CELL**2, _HIGHEST_ORDER)
+    order = min(len(series) // _SAMPLES_PER_BIN**2, _HIGHEST_ORDER)
     errors = [rows[0], _burg(rows, order)[1][0]]
     return math.log(scale) + min(_shaped(errors[0]), _shaped(errors[1]) + order / len(series))
 
 
 def _shaped(errors: Samples) -> float:
     variance = max(float(power(errors).mean()), _TINY)
-    cells = max(min(len(errors) // _SAMPLES_PER_CELL, _MOST_CELLS), 2)
+    bins = max(min(len(errors) // _SAMPLES_PER_BIN, _MOST_BINS), 2)
     if not np.iscomplexobj(errors):
         ranks = special.ndtr(errors / math.sqrt(variance))
-        return math.log(variance) - 2 * _divergence(_cell_of(ranks, cells), cells)
-    sizes, side = np.exp(-power(errors) / variance), math.isqrt(cells)
-    places = side * _cell_of(sizes, side) + _cell_of(np.angle(errors) / math.tau + 0.5, side)
-    uneven = max(_divergence(_cell_of(sizes, cells), cells), _divergence(places, side**2))
+        return math.log(variance) - 2 * _divergence(_bin_of(ranks, bins), bins)
+    sizes, side = np.exp(-power(errors) / variance), math.isqrt(bins)
+    places = side * _bin_of(sizes, side) + _bin_of(np.angle(errors) / math.tau + 0.5, side)
+    uneven = max(_divergence(_bin_of(sizes, bins), bins), _divergence(places, side**2))
     return math.log(variance) - uneven
 
 
-def _cell_of(ranks: Reals, cells: int) -> Ints:
-    return np.minimum((ranks * cells).astype(np.int64), cells - 1)
+def _bin_of(ranks: Reals, bins: int) -> Ints:
+    return np.minimum((ranks * bins).astype(np.int64), bins - 1)
 
 
-def _divergence(places: Ints, cells: int) -> float:
-    """In nats, from cells that are equally likely, less what chance alone would give."""
-    shares = np.bincount(places, minlength=cells) / len(places)
-    chance = (cells + _DOUBT_ERRORS * math.sqrt(2 * cells)) / (2 * len(places))
-    return max(math.log(cells) - float(special.entr(shares).sum()) - chance, 0.0)
+def _divergence(places: Ints, bins: int) -> float:
+    """In nats, from bins that are equally likely, less what chance alone would give."""
+    shares = np.bincount(places, minlength=bins) / len(places)
+    chance = (bins + _DOUBT_ERRORS * math.sqrt(2 * bins)) / (2 * len(places))
+    return max(math.log(bins) - float(special.entr(shares).sum()) - chance, 0.0)
 
 
 def _long_model(series: Samples) -> float:

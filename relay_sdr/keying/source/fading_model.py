@@ -12,6 +12,7 @@ from relay_sdr.keying.source.prediction import Predictor
 
 _CONFIDENCE_ERRORS = 3.0  # Each estimated correlation is raised by this many standard errors.
 _WORTH_GATHERING, _WORTHLESS_ALONE = 0.05, 0.3  # as shares of the variance
+_CLEAR_SAG = 0.1
 _SCORES = np.linspace(-2.5, 2.5, 51)
 _MIDDLE = slice(20, 31, 10)  # the scores -0.5 and 0.5
 
@@ -60,6 +61,19 @@ class FadingModel:
         """Of the fading without its noise, from one block to the next."""
         covariances, fading = self.predictor.covariances, self.predictor.variance - self.noise
         return min(abs(covariances[1]) / fading, 1.0) if len(covariances) > 1 and fading > 0 else 0
+
+    @cached_property
+    def doppler(self) -> float:
+        """A rough figure in cycles a block, from the lag at which Clarke's correlation sags."""
+        fading, lag = self.predictor.variance - self.noise, 1
+        while True:
+            steps = self.history[lag:] - self.history[:-lag]
+            sag = (float(power(steps).mean()) / 2 - self.noise) / fading if fading > 0 else 0.0
+            if sag > _CLEAR_SAG or 16 * lag > len(self.history):
+                # Magnitudes lose their correlation about twice as fast.
+                sag = min(max(sag, 0.0), 1.0) / (1 if np.iscomplexobj(self.history) else 2)
+                return math.sqrt(sag) / (math.pi * lag)
+            lag *= 2
 
     @cached_property
     def slowness(self) -> float:

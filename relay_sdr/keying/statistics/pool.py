@@ -14,6 +14,9 @@ from scipy import fft, special
 from relay_sdr.arrays import Bits, Reals
 from relay_sdr.keying.statistics.patterns import words
 
+CHANCE_SHORTFALL = 8.0
+"""Times the root of their number: fair bits seldom test lower than their number less this."""
+
 _CONFIDENCE = 0.99
 _FEWEST_BITS = 64
 _WINDOWS = (63, 1023)

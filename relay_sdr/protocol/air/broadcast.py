@@ -10,7 +10,9 @@ from relay_sdr.protocol.stage import Outputs, Stage
 from relay_sdr.settings import Settings
 
 
-class Encoding(Stage):
+class BroadcastEncoderStage(Stage):
+    """Takes a `FrameOrder`, and gives it back with its ciphertext as a burst of samples."""
+
     def __init__(self, settings: Settings) -> None:
         self._modem = BroadcastModem(FrameLayout.of(settings))
 
@@ -22,7 +24,9 @@ class Encoding(Stage):
         yield event
 
 
-class Decoding(Stage):
+class BroadcastDecoderStage(Stage):
+    """Takes `BroadcastSamples`, and gives `Decoded`: the ciphertext, or no bits after an outage."""
+
     def __init__(self, settings: Settings) -> None:
         self._modem = BroadcastModem(FrameLayout.of(settings))
 

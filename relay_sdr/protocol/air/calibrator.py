@@ -18,7 +18,7 @@ from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 
 
-class Calibrating(Stage):
+class CalibratorStage(Stage):
     """Takes each round's estimates, the radio's transmit faults and the peers' messages.
 
     It gives each round's estimates without calibration blocks, and each stretch's terms.

@@ -15,7 +15,10 @@ _REMEMBERED_FAULTS = 10_000
 
 
 class SpoiltBlocks:
-    """This node keeps none of them, so consensus drops them at its peer too."""
+    """Takes the radio's transmit faults, and sets this node's estimates of those blocks to NaN.
+
+    Its peer then drops them too, since a link keeps only what both of its ends have.
+    """
 
     def __init__(self, role: Role, settings: Settings) -> None:
         self._layout = FrameLayout.of(settings)

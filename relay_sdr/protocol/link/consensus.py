@@ -14,8 +14,11 @@ from relay_sdr.protocol.stage import Outputs, Stage
 from relay_sdr.roles import ENDS, Role
 
 
-class Consensus(Stage):
-    """An end node sends the samples it kept; the relay answers with those that both kept."""
+class TwoLevelConsensusStage(Stage):
+    """Takes each round's `Decisions` and the peer's mask, and gives the round's `PairwiseKey`.
+
+    An end node sends which samples it kept, and the relay answers with those that both kept.
+    """
 
     def __init__(self, role: Role, unlike: Ailment = "not reciprocal") -> None:
         """`unlike` is the ailment to report if the two sides keep different samples."""

@@ -1,6 +1,5 @@
 """One link's features at one node, and what its operator should hear of them."""
 
-import math
 from collections import Counter
 from dataclasses import replace
 from typing import Any, cast
@@ -10,11 +9,11 @@ import numpy as np
 from relay_sdr.keying.source.features import Features, LinkObserver, unusable
 from relay_sdr.keying.source.health import EXPLANATIONS, Ailment, missing_share
 from relay_sdr.keying.source.review import Review
-from relay_sdr.protocol.link.vetting import Verdict, Vetting
+from relay_sdr.protocol.link.vetting import Verdict
 from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, Disclosed, LinkReport, Notice, Unhealthy
 from relay_sdr.protocol.signals import Estimates, Heard, Terms
-from relay_sdr.protocol.stage import Outputs, Stage
-from relay_sdr.roles import End, Role, links_of
+from relay_sdr.protocol.stage import Outputs
+from relay_sdr.roles import End
 from relay_sdr.settings import Settings
 from relay_sdr.theory import guard_band
 from relay_sdr.theory.slow import ceiling
@@ -152,8 +151,7 @@ class LinkWatch:
         if not (link and model):
             return
         seconds = self._settings.frame.block_seconds
-        # A first guess, from the way in which Clarke's correlation falls at short lags.
-        doppler_hz = math.sqrt(1 - model.correlation) / (math.pi * seconds)
+        doppler_hz = model.doppler / seconds
         self._seen = replace(
             self._seen, los=link.los, snr_db=link.snr_db, probes=link.probes, doppler_hz=doppler_hz
         )
@@ -197,45 +195,3 @@ class LinkWatch:
             rows = np.broadcast_arrays(features.samples, guard)
             shown = (row[:_DISCLOSED_SAMPLES].round(2).tolist() for row in rows)
             self._news.append(Disclosed(self._link, frame, *shown))
-
-
-class FeatureStage(Stage):
-    """What both quantizers share: the way from estimates and terms to features.
-
-    At the relay it also says when a round has been heard whose key will be late.
-    """
-
-    def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
-        """The relay vets both links on the frames of `settings`, unless it is given a `vetting`."""
-        self._role, self._is_pooled = role, settings.protocol.quantizer == "multi-level"
-        is_relay = role == "relay"
-        self._vetting = vetting or (Vetting.of(settings) if is_relay else None)
-        self._watches = {link: LinkWatch(link, settings, is_relay) for link in links_of(role)}
-
-    def _react(self, event: object) -> Outputs:
-        assert isinstance(event, Estimates | Terms)
-        if self._vetting is None:
-            yield from self._take(event, Verdict())
-            return
-        for admitted in self._vetting.admit(event):
-            yield from self._take(admitted, self._vetting.verdicts[admitted.link])
-
-    def _take(self, event: Estimates | Terms, verdict: Verdict) -> Outputs:
-        watch = self._watches[event.link]
-        if isinstance(event, Estimates):
-            features = watch.observe(event, verdict)
-        else:
-            features = watch.take_terms(event, verdict)
-        description = watch.description(event)
-        is_late = isinstance(event, Estimates) and (event.gather or self._is_pooled)
-        if is_late and self._role == "relay":
-            yield Heard(**description)
-        if features is not None:
-            yield self._quantized(event, features, description)
-        yield from watch.reports()
-
-    def _quantized(
-        self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
-    ) -> object:
-        """The signal for the Consensus block. `description` has its fields as a LinkSignal."""
-        raise NotImplementedError

@@ -1,4 +1,4 @@
-"""The two stages of multi-level mode, in place of Quantization and Consensus.
+"""The stages of the Quantizer and Consensus blocks in multi-level mode.
 
 A link pools its rounds and distils them together. The key is then cut into one piece for each of
 those rounds, so that the buffer, the XOR and the broadcast see rounds as they always do.
@@ -19,7 +19,8 @@ from relay_sdr.keying.entropy.exposure import FULLY_EXPOSED
 from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link import reconciliation
-from relay_sdr.protocol.link.features import Alarm, FeatureStage, disagreement
+from relay_sdr.protocol.link.features import Alarm, disagreement
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
@@ -36,8 +37,8 @@ _LEAST_RECIPROCITY = 0.5
 _RETREAT = 0.8  # What an overrun leaves of the reciprocity that the next pool allows for.
 
 
-class Sampling(FeatureStage):
-    """Estimates in, and out again as independent samples, not yet quantized."""
+class MultiLevelQuantizerStage(QuantizerStage):
+    """Gives each round's `SoftSamples`. They are quantized later, when their pool is full."""
 
     def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
         super().__init__(role, settings, vetting)
@@ -59,8 +60,11 @@ class Sampling(FeatureStage):
         )
 
 
-class Pooling(Stage):
-    """Samples in. Each round's pairwise key comes out when its pool has been distilled."""
+class MultiLevelConsensusStage(Stage):
+    """Takes `SoftSamples` and the peer's messages, and reconciles each link's pool of rounds.
+
+    Once a pool is confirmed, it gives a `PairwiseKey` for each of its rounds.
+    """
 
     def __init__(self, role: Role, settings: Settings) -> None:
         self._role = role

@@ -1,4 +1,4 @@
-"""The quantizer as a stage: estimates in, decisions out."""
+"""The paper's two-level-crossing quantizer as a stage."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ from relay_sdr.errors import InputError, RunError
 from relay_sdr.keying.bits import NO_BITS
 from relay_sdr.keying.quantizer import ERASED, Account, TwoLevelAccountant, cross_levels
 from relay_sdr.keying.source.features import Features
-from relay_sdr.protocol.link.features import FeatureStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.signals import Decisions, Estimates, Terms
 from relay_sdr.roles import Role, links_of
@@ -38,7 +38,12 @@ def check_quantizer(settings: Settings, decide: Decide | None) -> None:
         )
 
 
-class Quantization(FeatureStage):
+class TwoLevelQuantizerStage(QuantizerStage):
+    """Gives each round's `Decisions`: 0, 1 or ERASED for each of its real samples.
+
+    At the relay they come with what an eavesdropper knows of each.
+    """
+
     def __init__(
         self,
         role: Role,

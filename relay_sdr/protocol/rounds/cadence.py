@@ -15,12 +15,12 @@ from relay_sdr.theory.multi_level import POOL_SAMPLES
 
 _ROUNDS_TO_ENTER, _ROUNDS_TO_LEAVE = 3, 10
 # A stretch pays for its recipes and edges once, but a long one delays keys and spans more change.
-_PROMPT_SECONDS, _USUAL_SECONDS, _LONGEST_SECONDS = 15.0, 20.0, 60.0
+_PROMPT_SECONDS, _USUAL_SECONDS, _LONGEST_SECONDS = 18.0, 20.0, 60.0
 _FEWEST_TERMS, _AMPLE_TERMS = 200, 1000
 _FEWEST_PROBES, _MOST_PROBES = 4096, 32768
 _MOST_STRETCH_ROUNDS = 160
 # A pool pays some 1,100 bits whatever its size.
-_POOL_SECONDS, _FEWEST_POOL_SAMPLES = 55.0, 1500
+_POOL_SECONDS, _FEWEST_POOL_SAMPLES, _FEWEST_PROMPT_SAMPLES = 55.0, 1500, 420
 # In two-level mode. Less would leave the tests weak, and more would hold keys back.
 _BATCH_PROBES, _FIRST_BATCH_PROBES = 3200, 1000
 
@@ -51,7 +51,7 @@ class Cadence:
         self._doppler_hz = 0.0
         self._in_stretch = self._in_batch = self._vetted = 0
         self._is_prompt = True
-        """Whether the next gathered pool ends with its first stretch, so that keys come soon."""
+        """Whether the next gathered pool ends as soon as it can give a key."""
         self.gathering = False
 
     @property
@@ -103,9 +103,11 @@ class Cadence:
     def _batch_is_full(self, stretch_rounds: int, rounds_after: int) -> bool:
         seconds = self._in_batch * self._frame_seconds
         has_room = self._in_batch + stretch_rounds <= MOST_POOLED_ROUNDS
-        if self._is_prompt or not (self._is_pooled and has_room):
-            return True
         samples = 4 * self._doppler_hz * seconds
+        if not (self._is_pooled and has_room):
+            return True
+        if self._is_prompt:
+            return not 0 < samples < _FEWEST_PROMPT_SAMPLES
         is_due = seconds >= _POOL_SECONDS and not 0 < samples < _FEWEST_POOL_SAMPLES
         is_full = is_due or samples >= POOL_SAMPLES
         has_stub = 3 * rounds_after < self._in_batch <= MOST_POOLED_ROUNDS - rounds_after

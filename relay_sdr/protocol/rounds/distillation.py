@@ -70,8 +70,8 @@ class PoolLeader:
         self._prompt_keys = _PROMPT_KEYS if state.progress.session > 1 else math.inf
         self._frame_seconds = FrameLayout.of(settings).frame_seconds
         self._opened_at, self._has_keys = 0, False
-        has_errors = settings.protocol.quantizer == "two-level"
-        self._parity_share = _PARITIES_PER_ERROR * 2 * settings.protocol.mismatch * has_errors
+        self._are_raw = settings.protocol.quantizer == "two-level"
+        self._parity_share = _PARITIES_PER_ERROR * 2 * settings.protocol.mismatch * self._are_raw
 
     @property
     def busy(self) -> bool:
@@ -165,7 +165,7 @@ class PoolLeader:
         """Bits that give no key are lost, so only the last pool is opened on a hope."""
         tested, disclosed = float(size), 0
         if not at_most:
-            tested -= _UNTESTED_BITS * math.sqrt(size)
+            tested -= _UNTESTED_BITS * math.sqrt(size) * self._are_raw
             disclosed = round(_LEAST_PARITIES + self._parity_share * size)
         entropy, level_bits = _entropy(shares.values()), self._security.level_bits
         return Ledger.draw_up(size, entropy, tested, disclosed, level_bits).keys

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from relay_sdr.phy.frame import BEACON_CHIRPS, CHIRP_SAMPLES, FrameLayout
-from relay_sdr.protocol.air.reception import AnalysedFrame
+from relay_sdr.protocol.air.channel_estimator import AnalysedFrame
 from relay_sdr.roles import Role
 
 

@@ -14,7 +14,7 @@ from relay_sdr.errors import InputError
 from relay_sdr.files import open_private
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.reception import AnalysedFrame
+from relay_sdr.protocol.air.channel_estimator import AnalysedFrame
 from relay_sdr.protocol.reports import Counted, Notice, Report
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.radio.recording.slots import slots_in

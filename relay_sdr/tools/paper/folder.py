@@ -14,7 +14,7 @@ from relay_sdr.theory import table
 from relay_sdr.theory.table_file import save_table
 from relay_sdr.tools.paper import curves, drawing, measuring, plan
 from relay_sdr.tools.paper.plan import Effort, Row
-from relay_sdr.tools.paper.pool import run_all
+from relay_sdr.tools.paper.workers import run_all
 from relay_sdr.view.terminal import progress_bar
 
 FORMAT_VERSION = 1
@@ -117,5 +117,5 @@ def _write_csv(path: Path, rows: list[Row]) -> None:
         writer = csv.DictWriter(file, [*names, "version"], lineterminator="\n")
         writer.writeheader()
         for row in rows:
-            cells = {k: f"{v:.7g}" if isinstance(v, float) else v for k, v in row.items()}
-            writer.writerow(cells | {"version": FORMAT_VERSION})
+            fields = {k: f"{v:.7g}" if isinstance(v, float) else v for k, v in row.items()}
+            writer.writerow(fields | {"version": FORMAT_VERSION})

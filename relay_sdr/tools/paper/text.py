@@ -69,15 +69,15 @@ def grid_text(rows: Sequence[Mapping[str, float]]) -> str:
     """LOS down and SNR across."""
     snrs_db = sorted({row["snr_db"] for row in rows})
     grid = [["LOS", *(f"{snr_db:g} dB " for snr_db in snrs_db)]]
-    for los, cells in groupby(rows, key=lambda row: row["los"]):
-        grid.append([f"{los:g}", *map(_cell, cells)])
-    width = max(len(cell) for line in grid for cell in line[1:]) + 2
+    for los, entries in groupby(rows, key=lambda row: row["los"]):
+        grid.append([f"{los:g}", *map(_entry, entries)])
+    width = max(len(entry) for line in grid for entry in line[1:]) + 2
     lines = [
-        (line[0].ljust(5) + "".join(cell.rjust(width) for cell in line[1:])).rstrip()
+        (line[0].ljust(5) + "".join(entry.rjust(width) for entry in line[1:])).rstrip()
         for line in grid
     ]
     if "beta_lower_bound" in rows[0]:
-        lines += ["", "Each cell has β_opt, then β* from the lower bound."]
+        lines += ["", "Each entry has β_opt, then β* from the lower bound."]
     if not all(row.get("limit_met", True) for row in rows):
         lines += ["", "! No β meets the outage limit there."]
     return "\n".join(lines)
@@ -96,7 +96,7 @@ def summary_text(summary: Mapping[str, Any]) -> str:
     return "\n".join([*lines, "", *summary["remarks"], written])
 
 
-def _cell(row: Mapping[str, float]) -> str:
+def _entry(row: Mapping[str, float]) -> str:
     betas = (row[name] for name in ("beta_opt", "beta_lower_bound") if name in row)
     # Three decimals must not make a β look like 0 or 1.
     text = " ".join(f"{beta:.3f}" if 0.0005 < beta < 0.9995 else f"{beta:.9g}" for beta in betas)

@@ -15,8 +15,8 @@ from relay_sdr.errors import InputError
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.broadcast import Decoding
-from relay_sdr.protocol.air.calibrator import Calibrating
+from relay_sdr.protocol.air.broadcast import BroadcastDecoderStage
+from relay_sdr.protocol.air.calibrator import CalibratorStage
 from relay_sdr.protocol.air.estimation import LinkReceiver
 from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
 from relay_sdr.protocol.link.two_level import Decide
@@ -50,11 +50,11 @@ class _Node:
         self.role = role = recording.role
         settings = with_overrides(recording.settings, overrides)
         self.receivers = LinkReceiver.all_of(role, settings)
-        self.calibrating = Calibrating(role, settings)
+        self.calibrating = CalibratorStage(role, settings)
         vetting = Vetting(FrameLayout.of(settings).frame_blocks, ends) if role == "relay" else None
         self.quantization = quantizing_stage(role, settings, decide, vetting)
         self.consensus = agreeing_stage(role, settings)
-        self.decoding = Decoding(settings)
+        self.decoding = BroadcastDecoderStage(settings)
 
 
 class _Comparison:

@@ -108,8 +108,8 @@ def _tiles(results: Results) -> Element:
         tiles[f"secret bits a second{ceiling}"] = f"{results.rate:,.1f}"
     if results.first_key_seconds:
         tiles["of air until the first key"] = f"{results.first_key_seconds:.1f} s"
-    cells = (tag("div", tag("b", value), tag("small", label)) for label, value in tiles.items())
-    return tag("div", *cells, kind="tiles")
+    boxes = (tag("div", tag("b", value), tag("small", label)) for label, value in tiles.items())
+    return tag("div", *boxes, kind="tiles")
 
 
 def _tables(results: Results) -> Iterator[Element]:

@@ -18,7 +18,7 @@ def tag(name: str, /, *content: str | Element, kind: str = "", **attributes: str
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str | Element]], kind: str) -> Element:
-    lines = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
+    lines = (tag("tr", *(tag("td", field) for field in row)) for row in rows)
     titles = tag("tr", *(tag("th", title) for title in head))
     return tag("table", tag("thead", titles), tag("tbody", *lines), kind=kind)
 

@@ -104,12 +104,12 @@ def open_journal(folder: Path, plan: Plan) -> Iterator[Journal]:
 def write_results(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, rows[0]))
-    writer.writerows(map(_cell, row.values()) for row in rows)
+    writer.writerow(map(_field, rows[0]))
+    writer.writerows(map(_field, row.values()) for row in rows)
     write_atomically(folder / RESULTS_NAME, text.getvalue())
 
 
-def _cell(value: Any) -> Any:
+def _field(value: Any) -> Any:
     if isinstance(value, list | bool):
         return to_json_text(value)
     if isinstance(value, str):

@@ -7,7 +7,7 @@ import pytest
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, Finished, Notice
 from relay_sdr.protocol.rounds.distillation import PoolLeader
-from relay_sdr.protocol.rounds.end import EndMachine
+from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
 from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
 from relay_sdr.protocol.rounds.state import Commit, NodeState, Share
 from relay_sdr.protocol.signals import StopRequest
@@ -146,7 +146,7 @@ def test_a_node_that_comes_back_with_other_settings_does_not_end_the_run():
     network = run_until(Network(1), 10)
     node = network.nodes["b"]
     other = with_overrides(network.settings, {"protocol.mismatch": 0.01})
-    node.machine = EndMachine("b", other, NodeState(node.rows))
+    node.machine = KeyPoolStage("b", other, NodeState(node.rows))
     while not node.finished:
         network.step()
     assert node.finished.bad_input
@@ -159,7 +159,7 @@ def test_a_node_that_comes_back_with_other_settings_does_not_end_the_run():
 def test_a_seed_at_one_node_alone_is_refused():
     network = Network(1)
     unseeded = with_overrides(network.settings, {"run.seed": None})
-    network.nodes["b"].machine = EndMachine("b", unseeded, NodeState({}))
+    network.nodes["b"].machine = KeyPoolStage("b", unseeded, NodeState({}))
     assert "run.seed is 'unset' at node B" in network.run().nodes["relay"].finished.error
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from relay_sdr.keying.pads import PadBuffer
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, PoolReport
-from relay_sdr.protocol.rounds.end import EndMachine
+from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
 from relay_sdr.protocol.rounds.state import NodeState
 from relay_sdr.settings import with_overrides
 from tests.support.equations import check_rounds
@@ -84,7 +84,7 @@ def test_rounds_lost_to_outage_give_no_bits():
 def test_a_node_with_other_settings_is_refused_before_any_frame():
     network = Network(1)
     other = with_overrides(network.settings, {"protocol.mismatch": 0.01})
-    network.nodes["b"].machine = EndMachine("b", other, NodeState({}))
+    network.nodes["b"].machine = KeyPoolStage("b", other, NodeState({}))
     network.run()
     assert "protocol.mismatch is '0.01' at node B" in network.nodes["relay"].finished.error
     assert not [m for m in network.traffic if isinstance(m.body, messages.Plan)]

@@ -22,7 +22,9 @@ class FrameBursts(NamedTuple):
     """No later frame's burst starts before this sample."""
 
 
-class Transmission:
+class ProberStage:
+    """Takes a `FrameOrder`, and gives the samples and start times of this node's bursts in it."""
+
     def __init__(self, role: Role, settings: Settings) -> None:
         self._role, self._channel = role, settings.channel
         self._layout = layout = FrameLayout.of(settings)

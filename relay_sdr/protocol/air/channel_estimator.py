@@ -38,8 +38,12 @@ class AnalysedFrame(NamedTuple):
     """Of each peer's bursts, in samples."""
 
 
-class Reception(Stage):
-    """Probe timing comes from the schedule alone, so a deep fade is a sample like any other."""
+class ChannelEstimatorStage(Stage):
+    """Takes `FrameOrder`s and the received `Samples`, and gives each link's `Estimates` of a frame.
+
+    It passes each order on with its start time, and cuts out the broadcast's samples too. Probe
+    timing comes from the schedule alone, so a deep fade is a sample like any other.
+    """
 
     def __init__(self, role: Role, settings: Settings, timing: Timing) -> None:
         self._role, self._settings, self._timing = role, settings, timing

@@ -19,14 +19,14 @@ def run_all(jobs: Sequence[Callable[[], _Result]]) -> Iterator[_Result]:
     """The results, in the order of `jobs`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(cores or 1, _MOST_WORKERS), context, _follow_parent)
+    executor = ProcessPoolExecutor(min(cores or 1, _MOST_WORKERS), context, _follow_parent)
     try:
-        for future in [pool.submit(job) for job in jobs]:
+        for future in [executor.submit(job) for job in jobs]:
             yield future.result()
     except BrokenExecutor:
         raise RunError("a measuring process was killed. Check the free memory.") from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
 
 
 def _follow_parent() -> None:

@@ -39,7 +39,12 @@ class _Session:
     done: bool = False
 
 
-class EndMachine(Stage):
+class KeyPoolStage(Stage):
+    """Takes this node's pairwise keys, decoded broadcasts and the relay's messages.
+
+    It gives a `FrameOrder` for each plan, messages, reports, and commits with the confirmed keys.
+    """
+
     def __init__(self, role: End, settings: Settings, state: NodeState) -> None:
         self._role, self._settings, self._state = role, settings, state
         self._shared_settings = shared_settings(settings)

@@ -40,7 +40,12 @@ class Phase(Enum):
     ENDED = auto()
 
 
-class RelayMachine(Stage):
+class RelayBufferStage(Stage):
+    """Takes both links' pairwise keys, the radio's time and the end nodes' messages.
+
+    It gives a `FrameOrder` for each frame, messages, reports, and the commits that must be stored.
+    """
+
     def __init__(self, settings: Settings, state: NodeState) -> None:
         self._settings, self._state = settings, state
         self._shared_settings = shared_settings(settings)

@@ -10,9 +10,9 @@ from scipy import special
 from relay_sdr.keying.quantizer import ERASED
 from relay_sdr.keying.source.calibration import Calibration
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.air.calibrator import Calibrating
-from relay_sdr.protocol.air.reception import Reception
-from relay_sdr.protocol.link.two_level import Quantization
+from relay_sdr.protocol.air.calibrator import CalibratorStage
+from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
+from relay_sdr.protocol.link.two_level import TwoLevelQuantizerStage
 from relay_sdr.protocol.reports import Counted, Notice
 from relay_sdr.settings import load_settings
 from tests.support.bench import Bench
@@ -32,7 +32,7 @@ def pairwise(bench, link):
     """The mean length of the link's keys, their mismatch, and their share of ones."""
     decisions = []
     for node in (link, "relay"):
-        stage = Quantization(node, bench.settings)
+        stage = TwoLevelQuantizerStage(node, bench.settings)
         decisions.append([stage.handle(one)[0].values for one in bench.estimates[node, link]])
     own, relays = np.array(decisions)
     kept = (own != ERASED) & (relays != ERASED)
@@ -149,7 +149,7 @@ def test_no_spoilt_block_is_left_for_both_ends_to_keep(fault, amount, counted):
 
 def screened_frames(*faults):
     """How many blocks are left of each of frames 1 to 6, once these faults have been reported."""
-    screening = Calibrating("a", load_settings())
+    screening = CalibratorStage("a", load_settings())
     for fault in faults:
         screening.handle(fault)
     fields = {"session": 1, "link": "a", "beta": 0.6, "noise": 1, "gains": np.ones(100, "c8")}
@@ -168,7 +168,7 @@ def test_a_report_with_no_time_spoils_every_frame_that_it_could_be_about():
 
 
 def listening_at(sample):
-    reception = Reception("a", load_settings(), signals.Timing(0, 0, 2.0))
+    reception = ChannelEstimatorStage("a", load_settings(), signals.Timing(0, 0, 2.0))
     reception.handle(signals.Samples(np.ones(1, np.complex64), sample - 1))
     return reception
 
