@@ -132,12 +132,18 @@ def _short_windows(series: Samples) -> float:
 def _burg(rows: Samples, order: int) -> tuple[Reals, Samples]:
     """Each row's error variance at the orders 0 to `order`, and its errors at the highest."""
     forward = backward = rows
-    variances = [power(rows).mean(axis=1)]
+    energy = 2 * power(rows).sum(axis=1)
+    variances = [energy / (2 * rows.shape[1])]
     for _ in range(order):
+        # Burg's recursion for the energy, which saves two passes over the samples.
+        energy = np.maximum(energy - power(forward[:, 0]) - power(backward[:, -1]), _TINY)
         forward, backward = forward[:, 1:], backward[:, :-1]
-        energy = power(forward).sum(axis=1) + power(backward).sum(axis=1)
-        reflection = -2 * np.einsum("ij,ij->i", backward.conj(), forward) / (energy + _TINY)
-        variances.append((1 - power(reflection)) * energy / (2 * forward.shape[1]))
+        reflection = (
+            -2 * (backward.conj()[:, np.newaxis] @ forward[..., np.newaxis])[:, 0, 0] / energy
+        )
+        reflection /= np.maximum(np.abs(reflection), 1)
+        energy = energy * (1 - power(reflection))
+        variances.append(energy / (2 * forward.shape[1]))
         turn = reflection[:, np.newaxis]
         forward, backward = forward + turn * backward, backward + turn.conj() * forward
     return np.maximum(variances, _TINY), forward

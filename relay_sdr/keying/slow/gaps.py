@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
+from scipy import fft
 
 from relay_sdr.arrays import Ints, Mask, Reals, Samples
 
@@ -44,7 +44,7 @@ def bridged(series: Samples, variances: Reals) -> Samples:
     weights = 1 / variances
     weights[0] = 0  # The mean may be anything.
     slopes = fft.idct(fft.dct(filled, norm="ortho") * weights, norm="ortho")[gaps]
-    filled[gaps] -= linalg.cho_solve(linalg.cho_factor(_precision(gaps, weights)), slopes)
+    filled[gaps] -= np.linalg.solve(_precision(gaps, weights), slopes)
     return filled
 
 
