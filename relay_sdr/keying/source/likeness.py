@@ -40,7 +40,7 @@ class _Products(NamedTuple):
 
     @classmethod
     def of(cls, one: Hearing, other: Hearing) -> "_Products":
-        count, size = len(one.gains), fft.next_fast_len(2 * max(len(one.gains), REACH + 1))
+        size = fft.next_fast_len(2 * max(len(one.gains), REACH + 1))
         spectra, fading = [], 1.0
         for link in (one, other):
             total = link.mean_power or math.inf
@@ -49,6 +49,8 @@ class _Products(NamedTuple):
         sums = fft.ifft(spectra[0] * spectra[1].conj())
         pairs = np.count_nonzero(np.isfinite(one.gains + other.gains))
         near = np.concatenate((sums[-REACH:], sums[: REACH + 1]))
+        # A pause adds no products, so it must not thin their variance.
+        count = max(1, *(np.count_nonzero(np.isfinite(link.gains)) for link in (one, other)))
         return cls(near, float(pairs) * math.sqrt(fading), float(power(sums).sum()) / count)
 
     def after(self, past: "_Products") -> "_Products":
