@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 
 from relay_sdr.blocks.base import StageBlock
 from relay_sdr.protocol import signals
-from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
+from relay_sdr.protocol.link.consensus import ConsensusStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Report
@@ -30,7 +31,7 @@ class Quantizer(StageBlock):
 
     def __init__(self, role: Role, settings: Settings, decide: Decide | None = None) -> None:
         """`decide(samples, guard)` is a quantizer of your own. The samples have unit variance."""
-        super().__init__(quantizing_stage(role, settings, decide))
+        super().__init__(QuantizerStage(role, settings, decide))
 
 
 class Consensus(StageBlock):
@@ -43,7 +44,7 @@ class Consensus(StageBlock):
     OUTPUTS = {signals.PairwiseKey: "keys", Envelope | Report: "control"}
 
     def __init__(self, role: Role, settings: Settings) -> None:
-        super().__init__(agreeing_stage(role, settings))
+        super().__init__(ConsensusStage(role, settings))
 
 
 class _MachineBlock(StageBlock):

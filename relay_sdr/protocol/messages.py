@@ -44,6 +44,15 @@ class Presence(Body, frozen=True):
 class Invite(Body, frozen=True):
     """Opens a session. Whatever was in flight in earlier ones is void."""
 
+    changes: Text = ""
+    """The settings that differ from the config in this session, as JSON."""
+
+
+class Decline(Body, frozen=True):
+    """An end node's answer to changes that it may not make."""
+
+    reason: Text
+
 
 class Position(Body, frozen=True):
     next_round: Count
@@ -159,6 +168,13 @@ class Agreed(Body, frozen=True):
     mask: bytes
 
 
+class Offered(Body, frozen=True):
+    """In multi-level mode, which of its samples an end node can use, one bit each."""
+
+    frame: Count
+    mask: bytes
+
+
 class Grades(Body, frozen=True):
     """Opens one link's pool in multi-level mode."""
 
@@ -265,8 +281,10 @@ PoolMessage: TypeAlias = (
 """Between A and B. The relay passes these on unchanged."""
 
 CalibrationMessage: TypeAlias = Pilots | Turn | Losses | Recipes | Anchors
-ConsensusMessage: TypeAlias = Kept | Agreed | Step
-_SessionMessage: TypeAlias = Hello | Presence | Invite | Position | Start | Finish | Done | Goodbye
+ConsensusMessage: TypeAlias = Kept | Agreed | Offered | Step
+_SessionMessage: TypeAlias = (
+    Hello | Presence | Invite | Decline | Position | Start | Finish | Done | Goodbye
+)
 _RoundMessage: TypeAlias = Plan | CalibrationMessage | ConsensusMessage | Receipt | Outcome
 Message: TypeAlias = _SessionMessage | _RoundMessage | PoolMessage | Aside
 

@@ -116,6 +116,21 @@ class FirstKey(_Report, frozen=True):
     """Of air, from its first frame to the end of the broadcast that completed that key's pool."""
 
 
+class VisitBegan(_Report, frozen=True):
+    """From the relay in a sweep: the rounds that it reports from now on belong to this visit."""
+
+    number: int
+
+
+class VisitEnded(_Report, frozen=True):
+    """From the relay in a sweep: the visit's rounds were all made in one unbroken session."""
+
+    number: int
+    keys: int
+    pool_bits: int
+    corrected_bits: int
+
+
 class Notice(_Report, frozen=True):
     text: str
 
@@ -135,6 +150,8 @@ Report: TypeAlias = (
     | Counted
     | Unprobed
     | FirstKey
+    | VisitBegan
+    | VisitEnded
     | Notice
     | Finished
 )

@@ -1,6 +1,7 @@
 """What passes between the stages of one node. Much of it is secret, and none leaves the node."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class FrameOrder(FrameSignal):
     """At the relay: whether they end a batch that is vetted, and in multi-level mode pooled."""
     barred: bool = False
     """At the relay: whether a link was found to repeat before a restart, and is not yet cleared."""
+    changes: str = ""
+    """The settings that the relay has changed for this session, as JSON."""
     silent: bool = False
     """Not one of the relay's frames: only a promise to send nothing for a frame's time."""
     earliest_sample: int = 0
@@ -63,6 +66,7 @@ class Estimates(FrameSignal):
     closes: bool = False
     last: bool = False
     barred: bool = False
+    changes: str = ""
     overflow: int = -1
     """The first block of the frame in which the receiver lost samples, or -1."""
     ailment: str = ""
@@ -211,3 +215,11 @@ class Adjustment:
 @dataclass(frozen=True)
 class StopRequest:
     """Asks the relay to finish the rounds in flight and end the run."""
+
+
+class Visit(NamedTuple):
+    """Some rounds at one point of a sweep."""
+
+    number: int
+    changes: str
+    rounds: int

@@ -25,6 +25,7 @@ _SHARED_SETTINGS = (
     "security.",
     "radio.sample_rate",
     "radio.frequency",
+    "radio.backoff_db",
     "radio.pps_phase_seconds",
     "channel.emulated",
     "run.demonstration",

@@ -35,6 +35,11 @@ class RadioSettings(Section, frozen=True):
         Meta(ge=0.1, le=3600),
         doc("Seconds without samples after which a real-time receiver counts as silent."),
     ] = 2.0
+    backoff_db: Annotated[
+        float,
+        Meta(ge=0, le=60),
+        doc("Lowers the transmit power by this many dB, by scaling the samples."),
+    ] = 0.0
 
     frequency: Annotated[
         Annotated[float, Meta(ge=1e6, le=1e11)] | None,
@@ -83,6 +88,11 @@ class RadioSettings(Section, frozen=True):
         Meta(ge=0.1, le=3600),
         doc("USRP: seconds to wait for the reference, GPS and each oscillator to lock."),
     ] = 10.0
+
+    @property
+    def amplitude(self) -> float:
+        """The factor by which the back-off scales each transmitted sample."""
+        return float(10 ** (-self.backoff_db / 20))
 
     def device_key(self, role: Role) -> str:
         """The name of the field that names this role's device."""

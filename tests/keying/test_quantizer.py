@@ -4,7 +4,7 @@ import pytest
 from relay_sdr.errors import RunError
 from relay_sdr.keying.quantizer import ERASED, cross_levels
 from relay_sdr.keying.source.features import LinkObserver
-from relay_sdr.protocol.link.two_level import TwoLevelQuantizerStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.messages import Agreed, Kept, Recipes
 from relay_sdr.protocol.signals import Estimates
 from relay_sdr.settings import load_settings
@@ -119,7 +119,7 @@ def test_rounds_of_any_length_can_be_gathered(rng, blocks):
 
 def test_a_quantizer_that_gives_nonsense_is_refused(rng):
     settings = load_settings("reference", {"protocol.custom_quantizer": True})
-    stage = TwoLevelQuantizerStage("a", settings, lambda samples, guard: np.full(len(samples), 3))
+    stage = QuantizerStage("a", settings, lambda samples, guard: np.full(len(samples), 3))
     estimates = Estimates(session=1, frame=1, link="a", gains=rician(rng, 1), beta=0.6, noise=0.1)
     with pytest.raises(RunError, match="0, 1 or 2 for each sample"):
         stage.handle(estimates)

@@ -14,7 +14,7 @@ from relay_sdr.node.keys import KeyStore
 from relay_sdr.node.store import NodeStore
 from relay_sdr.node.telemetry import Telemetry
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.link.two_level import TwoLevelQuantizerStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.reports import Counted, Disclosed, LinkReport
 from relay_sdr.protocol.rounds.state import Commit
 from relay_sdr.protocol.signals import Adjustment, Estimates
@@ -69,7 +69,7 @@ class Trio(contextlib.ExitStack):
 
 @pytest.mark.parametrize("demonstration", [False, True])
 def test_only_demonstration_mode_makes_a_report_of_samples(rng, demonstration):
-    stage, outputs = TwoLevelQuantizerStage("a", in_mode(demonstration)), []
+    stage, outputs = QuantizerStage("a", in_mode(demonstration)), []
     for frame in range(1, 21):
         gains = rng.normal(size=200).view(np.complex128).astype(np.complex64)
         outputs += stage.handle(

@@ -9,7 +9,8 @@ from relay_sdr.keying.entropy.exposure import entropy_left
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
 from relay_sdr.protocol.air.calibrator import CalibratorStage
-from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
+from relay_sdr.protocol.link.consensus import ConsensusStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.reports import LinkPoolReport, Unhealthy
 from relay_sdr.protocol.rounds.cadence import Cadence
@@ -102,8 +103,8 @@ class Links:
         self._may_gather, self._tamper = may_gather, tamper or (lambda message: message)
         self._calibrating = {role: CalibratorStage(role, settings) for role in roles}
         vettings = {"relay": Vetting(width, list(sides))}
-        self._quantizing = {r: quantizing_stage(r, settings, None, vettings.get(r)) for r in roles}
-        self._agreeing = {role: agreeing_stage(role, settings) for role in roles}
+        self._quantizing = {r: QuantizerStage(r, settings, None, vettings.get(r)) for r in roles}
+        self._agreeing = {role: ConsensusStage(role, settings) for role in roles}
         self._sightings = {}
         self.outcomes = {link: Outcome() for link in sides}
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
-from relay_sdr.protocol.link.choice import agreeing_stage
-from relay_sdr.protocol.reports import Finished, RoundReport
+from relay_sdr.protocol.link.consensus import ConsensusStage
+from relay_sdr.protocol.reports import Finished, RoundReport, VisitEnded
 from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
 from relay_sdr.protocol.rounds.relay_buffer import RelayBufferStage
 from relay_sdr.protocol.rounds.state import Commit, NodeState
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings import Settings, with_overrides
+from relay_sdr.settings.remote import changed
 from tests.support.pads import PadAuditor, Witness, names_in, stacks_of
 
 SMALL = {
@@ -34,18 +35,21 @@ SMALL = {
 class Node:
     """A process with a disk. A restart keeps the disk alone."""
 
-    def __init__(self, role, settings, note):
-        self.role, self.settings, self._note = role, settings, note
+    def __init__(self, role, settings, note, visits):
+        self.role, self.settings, self._note, self.visits = role, settings, note, [*visits]
         self.rows, self.keys = {}, {}
         self.boot()
 
     def boot(self):
         state = NodeState(self.rows)
         if self.role == "relay":
-            self.machine = Witness(RelayBufferStage(self.settings, state).handle, state, self._note)
+            self.stage = RelayBufferStage(self.settings, state)
+            if self.visits:
+                self.stage.plan_tour(self.visits)
+            self.machine = Witness(self.stage.handle, state, self._note)
         else:
             self.machine = KeyPoolStage(self.role, self.settings, state)
-        self.consensus = agreeing_stage(self.role, self.settings)
+        self.consensus = ConsensusStage(self.role, self.settings)
         self.inbox, self.radio = deque(), deque()
         self.finished, self.booted_at = None, None
 
@@ -73,16 +77,24 @@ class Network:
     A message may meet "lose", "duplicate" and "reorder", or bring a "replay" of any earlier one.
     "delay" lets time pass while work is waiting. "crash" restarts a node between two outputs, and
     so does setting `crash_at` to a number up to `crash_points`. `slow(frame)` says whether the
-    links then ask to be gathered into stretches.
+    links then ask to be gathered into stretches. With `visits` the relay makes a sweep.
     """
 
     def __init__(
-        self, seed, overrides=None, faults=None, outage=0.1, flip=0.002, los=None, slow=None
+        self,
+        seed,
+        overrides=None,
+        faults=None,
+        outage=0.1,
+        flip=0.002,
+        los=None,
+        slow=None,
+        visits=(),
     ):
         self.settings = with_overrides(Settings(), SMALL | (overrides or {}))
         self.faults = Counter(faults or {})
         self.pads = PadAuditor(borrows=self.settings.protocol.scheme != "optimal")
-        self.nodes = {role: Node(role, self.settings, self.pads.note) for role in ROLES}
+        self.nodes = {role: Node(role, self.settings, self.pads.note, visits) for role in ROLES}
         self.rounds, self.reports, self.traffic, self.injected = [], [], [], Counter()
         self._dice, self._fading = random.Random(seed), np.random.default_rng(seed)
         self._outage, self._flip, self._los = outage, flip, los or (lambda link, frame: 0.2)
@@ -157,6 +169,9 @@ class Network:
                 self.rounds.append(output)
             case Finished():
                 node.finished = output
+            case VisitEnded():
+                del node.visits[0]
+                self.reports.append(output)
             case _:
                 self.reports.append(output)
 
@@ -193,7 +208,7 @@ class Network:
 
     def _probe(self, order):
         """What the nodes' quantizers make of a round: at once, or when its stretch closes."""
-        is_pooled = self.settings.protocol.quantizer == "multi-level"
+        is_pooled = changed(self.settings, order.changes).protocol.quantizer == "multi-level"
         seen = {"session": order.session, "correlated": self._slow(order.frame), "doppler_hz": 200}
         if order.gather or is_pooled:
             for link in ENDS:

@@ -1,7 +1,6 @@
 """Between estimation and quantization: makes the two ends' measurements of a link alike."""
 
 from collections.abc import Callable
-from functools import partial
 
 from relay_sdr.errors import PeerError
 from relay_sdr.phy.frame import FrameLayout
@@ -14,8 +13,9 @@ from relay_sdr.protocol.messages import Envelope
 from relay_sdr.protocol.reports import Counted
 from relay_sdr.protocol.signals import Estimates, TransmitFault
 from relay_sdr.protocol.stage import Outputs, Stage
-from relay_sdr.roles import End, Role, links_of
+from relay_sdr.roles import Role, links_of
 from relay_sdr.settings import Settings
+from relay_sdr.settings.remote import changed
 
 
 class CalibratorStage(Stage):
@@ -27,7 +27,7 @@ class CalibratorStage(Stage):
     def __init__(self, role: Role, settings: Settings) -> None:
         self._role, self._settings = role, settings
         self._spoilt = SpoiltBlocks(role, settings)
-        self._dialogues = {link: Dialogue(partial(self._begin, link)) for link in links_of(role)}
+        self._dialogues = {link: Dialogue(self._begin) for link in links_of(role)}
 
     def _react(self, event: object) -> Outputs:
         match event:
@@ -48,10 +48,11 @@ class CalibratorStage(Stage):
             case Envelope():
                 raise PeerError("unexpected message")
 
-    def _begin(self, link: End) -> Callable[[Estimates], Script]:
+    def _begin(self, first: Estimates) -> Callable[[Estimates], Script]:
         """A session starts afresh, since a restarted radio has new phases."""
-        layout, is_relay = FrameLayout.of(self._settings), self._role == "relay"
-        gathering, pilots = Gathering(link, self._settings), PilotExchange(layout)
+        settings = changed(self._settings, first.changes)
+        layout, is_relay = FrameLayout.of(settings), self._role == "relay"
+        gathering, pilots = Gathering(first.link, settings), PilotExchange(layout)
 
         def script(own: Estimates) -> Script:
             nonlocal pilots

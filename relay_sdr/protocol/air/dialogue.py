@@ -24,12 +24,12 @@ Script: TypeAlias = Generator[object, Any, None]
 class Dialogue:
     """Runs one round's script at a time, so that the rounds leave in the order in which they came.
 
-    `begin` is called once for each session, and gives the function that makes a round's script.
+    `begin` takes each session's first round, and gives the function that makes a round's script.
     A message that is lost or unsound halts the session, and a new one replaces it.
     """
 
-    def __init__(self, begin: Callable[[], Callable[[Estimates], Script]]) -> None:
-        self._begin, self._script_for = begin, begin()
+    def __init__(self, begin: Callable[[Estimates], Callable[[Estimates], Script]]) -> None:
+        self._begin = begin
         self._rounds: deque[Estimates] = deque(maxlen=MAX_WAITING_FRAMES)
         self._messages: dict[tuple[int, int, type], CalibrationMessage] = {}
         self._current = self._settled = (-1, -1)
@@ -37,7 +37,7 @@ class Dialogue:
 
     def take_round(self, estimates: Estimates) -> Outputs:
         if estimates.session != self._current[0]:
-            self._script_for, self._waiting = self._begin(), None
+            self._script_for, self._waiting = self._begin(estimates), None
             self._current = estimates.session, -1
             self._rounds.clear()
         self._rounds.append(estimates)

@@ -14,13 +14,14 @@ from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
 from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
+from relay_sdr.settings.remote import changed
 
 _SHORTEST_GAP = 128  # samples. An overflow loses whole packets, which are longer.
 
 
 class LinkReceiver:
     def __init__(self, role: Role, link: End, settings: Settings) -> None:
-        self._link, self._layout = link, FrameLayout.of(settings)
+        self._link, self._settings, self._layout = link, settings, FrameLayout.of(settings)
         self.sender: Role = link if role == "relay" else "relay"
         self._starts = self._layout.probe_starts(self.sender)
         self._probe = Probe(self._layout, probe_frequency(link, settings))
@@ -54,6 +55,9 @@ class LinkReceiver:
         gains, noise = self._probe.estimate(windows, order.beta)
         if noise > 0:
             self._sample_noise = noise * order.beta / 3 * self._layout.unit_energy
+        # A back-off must look like more noise. As a change of gain it would pass for fading.
+        if (amplitude := changed(self._settings, order.changes).radio.amplitude) < 1:
+            gains, noise = gains / np.float32(amplitude), noise / amplitude**2
         clipped = clipped_share(windows)
         yield Estimates(
             session=order.session,
@@ -68,6 +72,7 @@ class LinkReceiver:
             closes=order.closes,
             last=order.last,
             barred=order.barred,
+            changes=order.changes,
             overflow=self._first_gap(frame),
         )
         self._beacons.append(self.heard_beacon)

@@ -1,4 +1,4 @@
-"""The stages of the Quantizer and Consensus blocks in multi-level mode.
+"""What the Quantizer and Consensus blocks do in multi-level mode.
 
 A link pools its rounds and distils them together. The key is then cut into one piece for each of
 those rounds, so that the buffer, the XOR and the broadcast see rounds as they always do.
@@ -20,13 +20,11 @@ from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.link import reconciliation
 from relay_sdr.protocol.link.features import Alarm, disagreement
-from relay_sdr.protocol.link.quantizer import QuantizerStage
-from relay_sdr.protocol.link.vetting import Vetting
-from relay_sdr.protocol.messages import Envelope, Kept, Step, envelope
+from relay_sdr.protocol.messages import Envelope, Offered, Step, envelope
 from relay_sdr.protocol.pairing import Pairing
 from relay_sdr.protocol.reports import LinkPoolReport, LinkReport
 from relay_sdr.protocol.signals import Estimates, PairwiseKey, SoftSamples, Terms
-from relay_sdr.protocol.stage import Outputs, Stage, first_pooled_rounds, pooled_rounds
+from relay_sdr.protocol.stage import Outputs, first_pooled_rounds, pooled_rounds
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
@@ -37,14 +35,13 @@ _LEAST_RECIPROCITY = 0.5
 _RETREAT = 0.8  # What an overrun leaves of the reciprocity that the next pool allows for.
 
 
-class MultiLevelQuantizerStage(QuantizerStage):
+class MultiLevelQuantizer:
     """Gives each round's `SoftSamples`. They are quantized later, when their pool is full."""
 
-    def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
-        super().__init__(role, settings, vetting)
+    def __init__(self, settings: Settings) -> None:
         self._eve_correlation = settings.security.assumed_eve_correlation
 
-    def _quantized(
+    def quantize(
         self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
     ) -> SoftSamples:
         parts = features.samples, features.correlation, features.known_to(self._eve_correlation)
@@ -60,7 +57,7 @@ class MultiLevelQuantizerStage(QuantizerStage):
         )
 
 
-class MultiLevelConsensusStage(Stage):
+class MultiLevelConsensus:
     """Takes `SoftSamples` and the peer's messages, and reconciles each link's pool of rounds.
 
     Once a pool is confirmed, it gives a `PairwiseKey` for each of its rounds.
@@ -73,7 +70,7 @@ class MultiLevelConsensusStage(Stage):
             for link in links_of(role)
         }
 
-    def _react(self, event: object) -> Outputs:
+    def take(self, event: object) -> Outputs:
         match event:
             case SoftSamples():
                 yield from self._sides[event.link].take_samples(event)
@@ -88,7 +85,7 @@ class MultiLevelConsensusStage(Stage):
 class _RelaySide:
     def __init__(self, link: End, settings: Settings) -> None:
         self._link, self._settings = link, settings
-        self._pairing, self._alarm = Pairing[SoftSamples, Kept](), Alarm(link)
+        self._pairing, self._alarm = Pairing[SoftSamples, Offered](), Alarm(link)
         self._reciprocity, self._failed = 1.0, False
         self._begin(-1)
 
@@ -105,7 +102,7 @@ class _RelaySide:
 
     def read(self, session: int, body: messages.Message) -> Outputs:
         match body:
-            case Kept():
+            case Offered():
                 if pair := self._pairing.add_theirs((session, body.frame), body):
                     yield from self._pool(*pair)
             case Step(body=messages.Answer() as answer) if self._talk:
@@ -120,10 +117,10 @@ class _RelaySide:
             case _:
                 raise PeerError("unexpected message")
 
-    def _pool(self, own: SoftSamples, kept: Kept) -> Outputs:
+    def _pool(self, own: SoftSamples, offered: Offered) -> Outputs:
         if own.session != self._session:
             self._begin(own.session)
-        theirs = unpack(kept.mask, len(own.samples))
+        theirs = unpack(offered.mask, len(own.samples))
         self._open.append(replace(own, samples=np.where(theirs, own.samples, np.float32("nan"))))
         # Recordings of the first release mark only a session's last pool.
         if own.last or (len(self._open) == self._rounds_to_pool and not own.gathered):
@@ -185,8 +182,8 @@ class _EndSide:
         if own.session != self._session:
             self._begin(own.session)
         self._waiting.append(own)
-        kept = Kept(own.frame, pack(np.isfinite(own.samples)))
-        yield envelope(self._link, "relay", own.session, kept)
+        offered = Offered(own.frame, pack(np.isfinite(own.samples)))
+        yield envelope(self._link, "relay", own.session, offered)
 
     def read(self, session: int, step: messages.Message) -> Outputs:
         if not isinstance(step, Step):

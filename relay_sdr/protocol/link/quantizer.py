@@ -1,30 +1,45 @@
-"""What the Quantizer block does under either quantizer."""
+"""The Quantizer block's stage: from each round's estimates to what its quantizer makes of them."""
 
-from typing import Any
-
-from relay_sdr.keying.source.features import Features
 from relay_sdr.protocol.link.features import LinkWatch
+from relay_sdr.protocol.link.multi_level import MultiLevelQuantizer
+from relay_sdr.protocol.link.two_level import Decide, TwoLevelQuantizer, check_quantizer
 from relay_sdr.protocol.link.vetting import Verdict, Vetting
 from relay_sdr.protocol.signals import Estimates, Heard, Terms
 from relay_sdr.protocol.stage import Outputs, Stage
 from relay_sdr.roles import Role, links_of
 from relay_sdr.settings import Settings
+from relay_sdr.settings.remote import changed
 
 
 class QuantizerStage(Stage):
-    """Takes each round's `Estimates`, and a stretch's `Terms`, and turns them into features.
+    """Takes each round's `Estimates`, and a stretch's `Terms`, and gives `Decisions` of them.
 
-    Features are real samples of unit variance, with what each is worth. A subclass quantizes them.
-    The stage also gives reports of each link's health. At the relay it gives `Heard` for a round
-    whose key will come later, with its stretch or pool.
+    In multi-level mode it gives `SoftSamples` in their place. On the way they become features:
+    real samples of unit variance, with what each is worth. The stage also gives reports of each
+    link's health. At the relay it gives `Heard` for a round whose key will come later, with its
+    stretch or pool.
     """
 
-    def __init__(self, role: Role, settings: Settings, vetting: Vetting | None = None) -> None:
+    def __init__(
+        self,
+        role: Role,
+        settings: Settings,
+        decide: Decide | None = None,
+        vetting: Vetting | None = None,
+    ) -> None:
         """The relay vets both links on the frames of `settings`, unless it is given a `vetting`."""
-        self._role, self._is_pooled = role, settings.protocol.quantizer == "multi-level"
-        is_relay = role == "relay"
-        self._vetting = vetting or (Vetting.of(settings) if is_relay else None)
-        self._watches = {link: LinkWatch(link, settings, is_relay) for link in links_of(role)}
+        check_quantizer(settings, decide)
+        self._settings, self._decide, self._is_relay = settings, decide, role == "relay"
+        self._vetting = vetting or (Vetting.of(settings) if self._is_relay else None)
+        self._watches = {link: LinkWatch(link, settings, self._is_relay) for link in links_of(role)}
+        self._changes = dict.fromkeys(self._watches, "")
+        self._quantizers = {link: self._quantizer_for(settings) for link in self._watches}
+
+    def _quantizer_for(self, settings: Settings) -> TwoLevelQuantizer | MultiLevelQuantizer:
+        if settings.protocol.quantizer == "multi-level":
+            return MultiLevelQuantizer(settings)
+        # The relay sees both links, so it alone keeps the accounts.
+        return TwoLevelQuantizer(settings, self._decide, keeps_accounts=self._is_relay)
 
     def _react(self, event: object) -> Outputs:
         assert isinstance(event, Estimates | Terms)
@@ -35,21 +50,18 @@ class QuantizerStage(Stage):
             yield from self._take(admitted, self._vetting.verdicts[admitted.link])
 
     def _take(self, event: Estimates | Terms, verdict: Verdict) -> Outputs:
-        watch = self._watches[event.link]
+        link, watch = event.link, self._watches[event.link]
         if isinstance(event, Estimates):
+            if event.changes != self._changes[link]:
+                self._quantizers[link] = self._quantizer_for(changed(self._settings, event.changes))
+                self._changes[link] = event.changes
             features = watch.observe(event, verdict)
         else:
             features = watch.take_terms(event, verdict)
-        description = watch.description(event)
-        is_late = isinstance(event, Estimates) and (event.gather or self._is_pooled)
-        if is_late and self._role == "relay":
+        quantizer, description = self._quantizers[link], watch.description(event)
+        is_pooled = isinstance(quantizer, MultiLevelQuantizer)
+        if self._is_relay and isinstance(event, Estimates) and (event.gather or is_pooled):
             yield Heard(**description)
         if features is not None:
-            yield self._quantized(event, features, description)
+            yield quantizer.quantize(event, features, description)
         yield from watch.reports()
-
-    def _quantized(
-        self, round_: Estimates | Terms, features: Features, description: dict[str, Any]
-    ) -> object:
-        """The signal for the Consensus block. `description` has its fields as a LinkSignal."""
-        raise NotImplementedError

@@ -21,10 +21,16 @@ MAX_ROUNDS_IN_FLIGHT = 1024
 
 class EndRounds:
     def __init__(
-        self, role: End, settings: Settings, state: NodeState, pads: PadSupply, channel: Channel
+        self,
+        role: End,
+        settings: Settings,
+        state: NodeState,
+        pads: PadSupply,
+        channel: Channel,
+        changes: str,
     ) -> None:
         self._longest_broadcast = max_payload_bits(settings.protocol.blocks)
-        self._last_frame = -1
+        self._last_frame, self._changes = -1, changes
         self._role, self._state, self._pads, self._channel = role, state, pads, channel
         self._keys: dict[int, Bits] = {}
         self._ciphertexts: dict[int, Bits] = {}
@@ -61,6 +67,7 @@ class EndRounds:
             expected_bits=header.xor_bits if header and header.receiver == self._role else 0,
             gather=plan.gather,
             closes=plan.closes,
+            changes=self._changes,
             earliest_sample=plan.earliest_sample,
         )
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from relay_sdr.errors import PeerError
+from relay_sdr.errors import InputError, PeerError
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.messages import Envelope, envelope
 from relay_sdr.protocol.reports import Finished, Notice
@@ -23,6 +23,7 @@ from relay_sdr.protocol.stage import (
 )
 from relay_sdr.roles import NAMES, End
 from relay_sdr.settings import Settings
+from relay_sdr.settings.remote import changed
 
 HEARTBEAT_SECONDS = 0.25
 _RELAY_SILENCE_SECONDS = 2.0
@@ -67,8 +68,8 @@ class KeyPoolStage(Stage):
                 self._missing, self._last_presence = presence.missing, self._now
                 if presence.refusal:
                     yield from self._end(Finished(presence.refusal, bad_input=True))
-            case Envelope(sender="relay", body=messages.Invite()):
-                yield from self._join(event.session)
+            case Envelope(sender="relay", body=messages.Invite() as invite):
+                yield from self._join(event.session, invite.changes)
             case Envelope(sender="relay") if session:
                 session.channel.accept(event)
                 self._last_message, self._told = self._now, None
@@ -86,21 +87,31 @@ class KeyPoolStage(Stage):
         if self._session and self._session.started and not self.ended:
             yield from self._advance(self._session)
 
-    def _join(self, number: int) -> Outputs:
+    def _join(self, number: int, changes: str) -> Outputs:
         progress = self._state.progress
         check_session(number, progress.session)
         if number < progress.session:
             raise PeerError("message of another session")
         if number == progress.session:
             return  # The relay repeats its invitation until it has an answer.
+        try:
+            settings = changed(self._settings, changes)
+        except InputError as error:
+            yield envelope(self._role, "relay", number, messages.Decline(f"{error!s:.400}"))
+            yield Notice(f"refused the relay's changes: {error}")
+            return
         progress.session = number
+        self._pads = PadSupply(settings.protocol, self._state.pads[self._role])
+        self._in_flight_seconds = seconds_in_flight(settings)
+        if changes:  # What an earlier point left over must not count for this one.
+            self._state.shares.clear()
         yield self._state.commit()
         channel = Channel(self._role, "relay", number)
         pools = PoolLeader if self._role == "a" else PoolFollower
         self._session = _Session(
             channel,
-            EndRounds(self._role, self._settings, self._state, self._pads, channel),
-            pools(self._settings, self._state, channel),
+            EndRounds(self._role, settings, self._state, self._pads, channel, changes),
+            pools(settings, self._state, channel),
         )
         spans = self._pads.buffer.spans()
         yield channel.send(messages.Position(progress.next_round, spans, progress.confirmed_pool))

@@ -1,9 +1,10 @@
 """The relay's state machine: it opens sessions, runs rounds in them, and ends the run.
 
 Any doubt, be it a restarted peer or a lost message, is settled the same way: by a new session,
-which starts from what the nodes still have in common.
+which starts from what the nodes still have in common. In a sweep, each visit has a session too.
 """
 
+from collections.abc import Sequence
 from enum import Enum, auto
 
 from relay_sdr.errors import PeerError
@@ -16,7 +17,16 @@ from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
 from relay_sdr.protocol.rounds.state import NodeState
 from relay_sdr.protocol.rounds.steering import Steering
-from relay_sdr.protocol.signals import Adjustment, Heard, PairwiseKey, RadioTime, StopRequest, Tick
+from relay_sdr.protocol.rounds.tour import Tour
+from relay_sdr.protocol.signals import (
+    Adjustment,
+    Heard,
+    PairwiseKey,
+    RadioTime,
+    StopRequest,
+    Tick,
+    Visit,
+)
 from relay_sdr.protocol.stage import (
     Channel,
     Outputs,
@@ -28,6 +38,7 @@ from relay_sdr.protocol.stage import (
 )
 from relay_sdr.roles import ENDS, NAMES, End, other_end
 from relay_sdr.settings import Settings
+from relay_sdr.settings.remote import changed
 
 _SILENCE_SECONDS = 2.0  # An end node that sent no heartbeat for this long counts as missing.
 
@@ -50,8 +61,8 @@ class RelayBufferStage(Stage):
         self._settings, self._state = settings, state
         self._shared_settings = shared_settings(settings)
         self._layout = FrameLayout.of(settings)
-        self._pads = {end: PadSupply(settings.protocol, state.pads[end]) for end in ENDS}
-        self._steering = Steering(settings)
+        self._use(settings)
+        self._tour: Tour | None = None
         self._first_key = FirstKeyWatch(self._layout.frame_seconds)
         self.phase = Phase.WAITING
         self._channels: dict[End, Channel] = {}
@@ -63,9 +74,22 @@ class RelayBufferStage(Stage):
         self._earliest_sample = 0
         self._now = self._last_message = self._last_round = 0.0
         self._heard: dict[End, float] = {}
-        self._in_flight_seconds = seconds_in_flight(settings)
         self._stopping = self._has_run = False
         self._told: str | None = None
+
+    def plan_tour(self, visits: Sequence[Visit]) -> None:
+        """Before the first event: makes one or more visits in place of the config's rounds."""
+        self._tour = Tour(visits)
+
+    @property
+    def _visit(self) -> Visit | None:
+        return self._tour.visit if self._tour else None
+
+    def _use(self, settings: Settings) -> None:
+        """The config's settings, or a visit's."""
+        self._session_settings, self._steering = settings, Steering(settings)
+        self._pads = {end: PadSupply(settings.protocol, self._state.pads[end]) for end in ENDS}
+        self._in_flight_seconds = seconds_in_flight(settings)
 
     def _react(self, event: object) -> Outputs:
         if self.phase is Phase.ENDED:
@@ -73,6 +97,14 @@ class RelayBufferStage(Stage):
         match event:
             case Envelope(sender="a" | "b" as sender, body=messages.Hello() as hello):
                 yield from self._greet(sender, event.session, hello)
+            case Envelope(sender="a" | "b" as sender, body=messages.Decline(reason=reason)):
+                if (
+                    self.phase is not Phase.INVITING
+                    or event.session != self._state.progress.session
+                ):
+                    raise PeerError("message of another session")
+                error = f"{NAMES[sender]} refuses the changes: {reason!r}"
+                yield from self._end(Finished(error, bad_input=True))
             case Envelope(sender="a" | "b" as sender) if self._channels:
                 self._channels[sender].accept(event)
                 self._last_message = self._now
@@ -116,7 +148,7 @@ class RelayBufferStage(Stage):
         if self.phase is Phase.WAITING:
             self._greetings[sender] = session
         elif self.phase is Phase.INVITING and session < current:
-            yield envelope("relay", sender, current, messages.Invite())
+            yield self._invitation(sender)
 
     def _difference(self, sender: End, theirs: dict[str, str]) -> str | None:
         for key, ours in self._shared_settings.items():
@@ -137,6 +169,8 @@ class RelayBufferStage(Stage):
         elif isinstance(body, messages.PoolMessage) and self._rounds:
             yield self._channels[other_end(sender)].send(body)
             yield from self._first_key.see(body)
+            if self._tour:
+                self._tour.see(body)
         elif isinstance(body, messages.Done) and self.phase is Phase.FINISHING:
             self._done.add(sender)
         else:
@@ -162,23 +196,40 @@ class RelayBufferStage(Stage):
                 self.phase = Phase.FINISHING
                 yield from self._send_both(messages.Finish())
         if self.phase is Phase.FINISHING and len(self._done) == len(ENDS):
+            yield from self._finish()
+
+    def _finish(self) -> Outputs:
+        """A and B have distilled all that this session gave them."""
+        if self._tour and not self._stopping:
+            yield self._tour.end()
+        if self._visit and not self._stopping:
+            self._forget_session()
+            yield from self._invite()
+            return
+        if not self._visit:  # Otherwise A and B wait for the sweep to be resumed.
             yield from self._send_both(messages.Goodbye())
-            yield from self._end(Finished())
+        yield from self._end(Finished())
 
     def _invite(self) -> Outputs:
-        session = max(self._state.progress.session, *self._greetings.values()) + 1
+        session = max([self._state.progress.session, *self._greetings.values()]) + 1
         self._state.progress.session = session
         yield self._state.commit()
+        if visit := self._visit:
+            self._use(changed(self._settings, visit.changes))
         self.phase, self._last_message = Phase.INVITING, self._now
         self._channels = {end: Channel("relay", end, session) for end in ENDS}
-        for end in ENDS:
-            yield envelope("relay", end, session, messages.Invite())
+        yield from map(self._invitation, ENDS)
+
+    def _invitation(self, end: End) -> Envelope:
+        invite = messages.Invite(self._visit.changes if self._visit else "")
+        return envelope("relay", end, self._state.progress.session, invite)
 
     def _start(self, earliest_frame: int) -> Outputs:
         progress = self._state.progress
         for end, position in self._positions.items():
             progress.next_round = max(progress.next_round, position.next_round)
-            self._pads[end].buffer.keep_only(position.buffer)
+            # A visit starts with an empty buffer, so that no point lives off another's bits.
+            self._pads[end].buffer.keep_only([] if self._tour else position.buffer)
         yield self._state.commit()
         for end in ENDS:
             spans = self._pads[end].buffer.spans()
@@ -188,8 +239,16 @@ class RelayBufferStage(Stage):
         # The radios may still hold bursts that the last session ordered.
         first_frame = earliest_frame + self._settings.protocol.rounds_ahead + 2
         self._rounds = RelayRounds(
-            self._settings, self._state, self._pads, self._channels, self._steering, first_frame
+            self._session_settings,
+            self._state,
+            self._pads,
+            self._channels,
+            self._steering,
+            first_frame,
+            self._visit,
         )
+        if self._tour:
+            yield self._tour.begin()
         self.phase, self._has_run = Phase.RUNNING, True
 
     def _tick(self, seconds: float) -> Outputs:
@@ -226,6 +285,9 @@ class RelayBufferStage(Stage):
         yield Counted("resynchronisations")
         if self._rounds:
             yield from self._rounds.abandon()
+        self._forget_session()
+
+    def _forget_session(self) -> None:
         self.phase, self._rounds = Phase.WAITING, None
         self._channels, self._greetings, self._positions, self._done = {}, {}, {}, set()
 

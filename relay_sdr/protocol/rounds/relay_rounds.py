@@ -22,7 +22,7 @@ from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.protocol.rounds.round_life import Broadcast, Phase, Round
 from relay_sdr.protocol.rounds.state import NodeState
 from relay_sdr.protocol.rounds.steering import Steering
-from relay_sdr.protocol.signals import FrameOrder, Heard, PairwiseKey
+from relay_sdr.protocol.signals import FrameOrder, Heard, PairwiseKey, Visit
 from relay_sdr.protocol.stage import DISTILLING_FRAMES, MOST_POOLED_ROUNDS, Channel, Outputs
 from relay_sdr.roles import ENDS, End
 from relay_sdr.settings import Settings
@@ -40,6 +40,7 @@ class RelayRounds:
         channels: Mapping[End, Channel],
         steering: Steering,
         first_frame: int,
+        visit: Visit | None,
     ) -> None:
         self._state, self._pads, self._channels, self._steering = state, pads, channels, steering
         self._frame_samples, self._earliest_sample = FrameLayout.of(settings).frame_samples, 0
@@ -47,7 +48,9 @@ class RelayRounds:
         self._is_pooled = settings.protocol.quantizer == "multi-level"
         self._cadence = Cadence(settings, state.progress.session)
         self._deliveries = Deliveries(settings, state, channels)
-        self._rounds_to_probe = max(planned_rounds(settings) - state.progress.next_round + 1, 0)
+        rounds_left = max(planned_rounds(settings) - state.progress.next_round + 1, 0)
+        self._rounds_to_probe = visit.rounds if visit else rounds_left
+        self._changes = visit.changes if visit else ""
         self._barred_rounds = state.progress.barred_until - state.progress.next_round
         self._next_frame, self._step = first_frame, 0
         self._empty_frames = acquisition_frames(settings)
@@ -176,6 +179,7 @@ class RelayRounds:
             broadcast_beta=header.beta if header else 0.0,
             receiver=header.receiver if header else "b",
             barred=probes and self._barred_rounds >= 0,
+            changes=self._changes,
             **probing._asdict(),
         )
         yield from map(Notice, self._steering.take_notices())

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Meta, Struct, field
 
 from relay_sdr.arrays import Bits
-from relay_sdr.protocol.messages import Count
+from relay_sdr.protocol.messages import Count, Text
 from relay_sdr.protocol.signals import FrameOrder
 from relay_sdr.roles import End, Role
 
@@ -88,6 +88,7 @@ class Frame(_Entry, frozen=True):
     gather: bool = False
     closes: bool = False
     barred: bool = False
+    changes: Text = ""
     decorrelate: bool = False
     """Keying 1 set this on a slow channel."""
 

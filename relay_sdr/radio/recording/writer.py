@@ -130,7 +130,7 @@ class Recorder:
     def _add_frame(self, frame: AnalysedFrame) -> None:
         order, written = frame.order, self._written
         fields = (order.session, order.frame, order.start, order.beta, order.expected_bits)
-        flags = order.last, order.gather, order.closes, order.barred
+        flags = order.last, order.gather, order.closes, order.barred, order.changes
         self._note(stored.Frame(*fields, frame.missed, written, *flags))
         if frame.missed:
             return

@@ -15,7 +15,9 @@ from relay_sdr.keying.slow.stretch import dealt
 from relay_sdr.keying.source.health import EXPLANATIONS, Ailment
 from relay_sdr.keying.source.history import HISTORY_PROBES
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
+from relay_sdr.protocol.link.consensus import ConsensusStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
+from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.reports import LinkPoolReport, LinkReport, Unhealthy
 from relay_sdr.protocol.signals import Decisions, Estimates, PairwiseKey, SoftSamples, Terms
@@ -49,7 +51,11 @@ class Chain:
     """With `scores_eve`, the recorded eavesdropper also tries to get the keys."""
 
     def __init__(
-        self, traces: Mapping[End, Stretches], settings: Settings, scores_eve: bool
+        self,
+        traces: Mapping[End, Stretches],
+        settings: Settings,
+        scores_eve: bool,
+        decide: Decide | None,
     ) -> None:
         self._traces, self._settings, self._scores_eve = traces, settings, scores_eve
         roles: list[Role] = ["relay", *traces]
@@ -58,10 +64,10 @@ class Chain:
         settings = msgspec.structs.replace(settings, sync=sync)
         vetting = Vetting(settings.protocol.blocks, list(traces), whole_past=True)
         self._quantizing = {
-            role: quantizing_stage(role, settings, vetting=vetting if role == "relay" else None)
+            role: QuantizerStage(role, settings, decide, vetting if role == "relay" else None)
             for role in roles
         }
-        self._agreeing = {role: agreeing_stage(role, settings) for role in roles}
+        self._agreeing = {role: ConsensusStage(role, settings) for role in roles}
         self._clues: dict[tuple[End, int], tuple[Reals, Reals]] = {}
         """By link and round: her guesses, and the relay's samples."""
         self._pools: dict[End, OverheardPool] = {}

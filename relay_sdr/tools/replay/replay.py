@@ -18,7 +18,8 @@ from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.broadcast import BroadcastDecoderStage
 from relay_sdr.protocol.air.calibrator import CalibratorStage
 from relay_sdr.protocol.air.estimation import LinkReceiver
-from relay_sdr.protocol.link.choice import agreeing_stage, quantizing_stage
+from relay_sdr.protocol.link.consensus import ConsensusStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.link.vetting import Vetting
 from relay_sdr.protocol.messages import CalibrationMessage, Envelope
@@ -27,7 +28,8 @@ from relay_sdr.protocol.stage import shared_settings
 from relay_sdr.radio.recording import format as stored
 from relay_sdr.radio.recording.reader import Recording, recordings_in
 from relay_sdr.roles import ENDS, ROLES, End, Role
-from relay_sdr.settings import with_overrides
+from relay_sdr.settings import Settings, with_overrides
+from relay_sdr.settings.remote import changed
 
 FORMAT_VERSION = 1
 _CHANGEABLE = ("protocol.mismatch", "protocol.quantizer")
@@ -52,8 +54,8 @@ class _Node:
         self.receivers = LinkReceiver.all_of(role, settings)
         self.calibrating = CalibratorStage(role, settings)
         vetting = Vetting(FrameLayout.of(settings).frame_blocks, ends) if role == "relay" else None
-        self.quantization = quantizing_stage(role, settings, decide, vetting)
-        self.consensus = agreeing_stage(role, settings)
+        self.quantization = QuantizerStage(role, settings, decide, vetting)
+        self.consensus = ConsensusStage(role, settings)
         self.decoding = BroadcastDecoderStage(settings)
 
 
@@ -90,9 +92,8 @@ class Replay:
         elif settings.protocol.custom_quantizer and not decide:
             raise InputError(f"{folder} was run with --custom-quantizer. Give the replay one too.")
         settings = with_overrides(settings, self._overrides)
-        # Without a seed, multi-level mode hashes the same samples to other bits every time.
-        is_two_level = settings.protocol.quantizer == "two-level"
-        self._is_repeatable = is_two_level or settings.run.seed is not None
+        self._is_repeatable = _is_repeatable(settings)
+        self._unrepeatable_sessions: set[int] = set()
         self._nodes: dict[Role, _Node] = {}
         self._on_bits: OnBits | None = None
         self._has_other_keying = False
@@ -126,6 +127,8 @@ class Replay:
                 match entry:
                     case stored.Frame():
                         self._has_other_keying |= entry.decorrelate
+                        if not _is_repeatable(changed(settings, entry.changes)):
+                            self._unrepeatable_sessions.add(entry.session)
                         for item in self._receive(node, recording, entry):
                             waiting[item.session, item.frame, item.link] = item
                     case stored.Fault():
@@ -180,7 +183,7 @@ class Replay:
 
     def _take_bits(self, role: Role, key: signals.PairwiseKey) -> None:
         self._tally.add(role, key)
-        if self._is_repeatable:
+        if self._is_repeatable and key.session not in self._unrepeatable_sessions:
             which = key.session, key.frame, key.link
             self._comparisons[role].add(which, stored.as_text(key.bits))
         if role == "relay":
@@ -206,6 +209,11 @@ class Replay:
             "outage_rate": ratio(sums["outages"], sums["broadcasts"]),
             "links": dict(sorted(self._links.items())),
         }
+
+
+def _is_repeatable(settings: Settings) -> bool:
+    """Without a seed, multi-level mode hashes the same samples to other bits every time."""
+    return settings.protocol.quantizer == "two-level" or settings.run.seed is not None
 
 
 def _recordings_under(folder: Path) -> dict[Role, list[Recording]]:

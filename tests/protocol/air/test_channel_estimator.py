@@ -12,7 +12,7 @@ from relay_sdr.keying.source.calibration import Calibration
 from relay_sdr.protocol import signals
 from relay_sdr.protocol.air.calibrator import CalibratorStage
 from relay_sdr.protocol.air.channel_estimator import ChannelEstimatorStage
-from relay_sdr.protocol.link.two_level import TwoLevelQuantizerStage
+from relay_sdr.protocol.link.quantizer import QuantizerStage
 from relay_sdr.protocol.reports import Counted, Notice
 from relay_sdr.settings import load_settings
 from tests.support.bench import Bench
@@ -32,7 +32,7 @@ def pairwise(bench, link):
     """The mean length of the link's keys, their mismatch, and their share of ones."""
     decisions = []
     for node in (link, "relay"):
-        stage = TwoLevelQuantizerStage(node, bench.settings)
+        stage = QuantizerStage(node, bench.settings)
         decisions.append([stage.handle(one)[0].values for one in bench.estimates[node, link]])
     own, relays = np.array(decisions)
     kept = (own != ERASED) & (relays != ERASED)
