@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from relay_sdr.cli import options
-from relay_sdr.errors import InputError
 from relay_sdr.files import create_private
 from relay_sdr.settings import Settings, with_overrides
 
@@ -47,23 +46,19 @@ def extract(
     ] = None,
     seed: options.Seed = None,
     overrides: options.Overrides = None,
+    custom_quantizer: options.CustomQuantizer = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Make keys from measured traces, with the nodes' own keying chain."""
+    from relay_sdr.experiment.custom_quantizer import load_quantizer, with_quantizer
     from relay_sdr.tools.extract import extraction
-    from relay_sdr.tools.extract.reading import Selection, read_trace
+    from relay_sdr.tools.extract.reading import Selection, read_traces
     from relay_sdr.tools.extract.terminal import print_extraction
 
-    if len(files) > 2:
-        raise InputError(f"{len(files)} traces are too many. Give one, or two for a relay.")
-    if eve and len(eve) != len(files):
-        raise InputError("give --eve once for each trace, or not at all.")
-    settings = with_overrides(Settings(), options.overrides_from(overrides, seed=seed))
-    selection = Selection(columns, time, eve_columns, channel)
-    traces = [
-        read_trace(file, selection, eve[index] if eve else None) for index, file in enumerate(files)
-    ]
-    result, keys = extraction.extract(traces, settings)
+    given, decide = options.overrides_from(overrides, seed=seed), load_quantizer(custom_quantizer)
+    settings = with_quantizer(with_overrides(Settings(), given), decide)
+    traces = read_traces(files, Selection(columns, time, eve_columns, channel), eve or ())
+    result, keys = extraction.extract(traces, settings, decide)
     if out:
         create_private(out, "".join(f"{key.id} {key.material.hex()}\n" for key in keys))
     if as_json:

@@ -10,7 +10,6 @@ from relay_sdr.cli import options
 from relay_sdr.errors import InputError
 from relay_sdr.radio import check_radio
 from relay_sdr.roles import ENDS, ROLES
-from relay_sdr.settings import Settings
 from relay_sdr.settings.schema import DEFAULT_PORT
 
 
@@ -29,7 +28,7 @@ def init(
     from relay_sdr.experiment.lab import create_lab
     from relay_sdr.tools.serve import certificates
 
-    settings = _lab_settings(scenario, overrides)
+    settings = options.lab_settings(scenario, options.overrides_from(overrides))
     create_lab(folder, settings, relay, port)
     for end in ENDS:
         certificates.issue(folder / end / certificates.FOLDER_NAME, end)
@@ -70,7 +69,8 @@ def node(
         overrides = [*(overrides or []), "run.record=true"]
     if custom_quantizer:
         overrides = [*(overrides or []), "protocol.custom_quantizer=true"]
-    settings = _lab_settings(config, overrides, rounds=rounds, seconds=seconds)
+    given = options.overrides_from(overrides, rounds=rounds, seconds=seconds)
+    settings = options.lab_settings(config, given)
     with options.stop_on_signal() as stop, node_progress(chosen, settings) as observe:
         folder = out or Path(config).parent / "run"
         summary = run_in_lab(
@@ -89,7 +89,7 @@ def air(
     """Serve the simulated air to nodes that are started one by one, until Ctrl-C."""
     from relay_sdr.node.environment import require_gnuradio
 
-    settings = _lab_settings(config, overrides)
+    settings = options.lab_settings(config, options.overrides_from(overrides))
     if settings.air.address is None:
         raise InputError("air.address is not set. Give one, such as tcp://127.0.0.1:5751.")
     require_gnuradio()
@@ -98,16 +98,6 @@ def air(
 
     with options.stop_on_signal() as stop:
         run_air(SimulatedChannel(settings, settings.air.address), stop.is_set)
-
-
-def _lab_settings(config: str, overrides: list[str] | None, **shortcuts: str | None) -> Settings:
-    settings = options.settings_from(config, overrides, **shortcuts)
-    if settings.channel.gains:
-        raise InputError(
-            "channel.gains is not for a lab, where a restarted air would play it twice. "
-            "Use `relay-sdr run`."
-        )
-    return settings
 
 
 COMMANDS = (init, node, air)

@@ -79,6 +79,16 @@ def settings_from(
     return load_settings(scenario, overrides_from(assignments, **shortcuts))
 
 
+def lab_settings(config: str, overrides: dict[str, Any]) -> Settings:
+    settings = load_settings(config, overrides)
+    if settings.channel.gains:
+        raise InputError(
+            "channel.gains is not for a lab, where a restarted air would play it twice. "
+            "Use `relay-sdr run`."
+        )
+    return settings
+
+
 def role_from(text: str) -> Role:
     for role in ROLES:
         if role == text.lower():

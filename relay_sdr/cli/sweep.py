@@ -1,14 +1,16 @@
 """`sweep`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError, RunError
-from relay_sdr.settings import load_settings, parse_overrides, with_overrides
+from relay_sdr.settings import flatten, load_settings, parse_overrides, with_overrides
 from relay_sdr.settings.catalogue import find_setting
+from relay_sdr.settings.loading import LENGTH_SETTINGS
+from relay_sdr.settings.remote import CHANGEABLE
 
 if TYPE_CHECKING:
     from relay_sdr.tools.sweep import Plan
@@ -66,10 +68,24 @@ def sweep(
     resume: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Finish the sweep in this folder.")
     ] = None,
+    lab: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CONFIG",
+            help="Be the relay of this lab, and measure the points with A and B, which run `node`.",
+        ),
+    ] = None,
+    turns: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="In a lab, the visits that share a point's rounds.", show_default="4"
+        ),
+    ] = None,
+    custom_quantizer: options.CustomQuantizer = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run every combination of some settings, and write a CSV table and plots."""
-    from relay_sdr.tools.sweep import parse_axes, run_sweep, stored_plan
+    from relay_sdr.tools.sweep import parse_axes, read_plan, run_sweep
     from relay_sdr.tools.sweep.terminal import print_sweep, sweep_progress
 
     if out and resume and out != resume:
@@ -83,22 +99,34 @@ def sweep(
         "run.seconds": seconds,
         "run.seed": seed,
     }
+    stored = read_plan(resume) if resume else None
     held, varied = [*(overrides or [])], [*(vary or [])]
     for key, text in shortcuts.items():
         if text is not None:
             (varied if "," in text or ":" in text else held).append(f"{key}={text}")
-    stored = stored_plan(resume) if resume else None
-    plan = _plan(scenario, parse_overrides(held), parse_axes(varied), engine, stored)
-    with options.stop_on_signal() as stop, sweep_progress(plan.size) as observe:
-        summary = run_sweep(
-            plan,
-            resume or out,
-            resume=resume is not None,
-            workers=workers,
-            scheduler=scheduler,
-            observe=observe,
-            stop=stop,
+    grid = _Grid(parse_overrides(held), (stored.axes if stored else {}) | parse_axes(varied))
+    common: dict[str, Any] = {"resume": resume is not None, "custom_quantizer": custom_quantizer}
+    if lab is None:
+        if turns is not None or (stored and stored.engine == "lab"):
+            raise InputError("this is a lab's sweep. Give --lab with the relay's config.")
+        plan = _plan(scenario, grid, engine, stored, custom_quantizer)
+        with options.stop_on_signal() as stop, sweep_progress(plan.size) as observe:
+            where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+            summary = run_sweep(plan, resume or out, observe=observe, stop=stop, **where, **common)
+    else:
+        from relay_sdr.tools.sweep.lab import run_lab_sweep
+
+        if any(option is not None for option in (scenario, engine, workers, scheduler)):
+            raise InputError("--lab goes with no scenario, --engine, --workers or --scheduler.")
+        plan, state = (
+            _lab_plan(lab, grid, turns, stored, custom_quantizer),
+            Path(lab).parent / "run",
         )
+        progress = sweep_progress(plan.size * plan.turns, "visits")
+        with options.stop_on_signal() as stop, progress as observe:
+            summary = run_lab_sweep(
+                plan, state, resume or out, observe=observe, stop=stop, **common
+            )
     summary["plots"] = _plot(summary) if summary["status"] != "interrupted" else []
     if as_json:
         options.print_json(summary)
@@ -113,32 +141,67 @@ def sweep(
         )
 
 
+class _Grid(NamedTuple):
+    held: dict[str, Any]
+    axes: dict[str, list[Any]]
+
+    def check(self) -> None:
+        for key, value in self.held.items():
+            listed = isinstance(value, str) and ("," in value or ":" in value)
+            if listed and not find_setting(key).takes_text:
+                raise InputError(f"--set takes one value. Write --vary {key}={value:.60}")
+            if self.axes.get(key, [value]) != [value]:
+                raise InputError(f"{key} is both set and varied. Leave out one of the two.")
+
+
 def _plan(
     scenario: str | None,
-    held: dict[str, Any],
-    axes: dict[str, list[Any]],
+    grid: _Grid,
     engine: str | None,
     stored: "Plan | None",
+    custom_quantizer: Path | None,
 ) -> "Plan":
     """What the command line leaves unsaid comes from the `stored` plan, if there is one."""
     from relay_sdr.tools.sweep import plan_sweep
 
-    for key, value in held.items():
-        listed = isinstance(value, str) and ("," in value or ":" in value)
-        if listed and not find_setting(key).takes_text:
-            raise InputError(f"--set takes one value. Write --vary {key}={value:.60}")
-    axes = (stored.axes if stored else {}) | axes
-    if both := [key for key in held if key in axes]:
-        raise InputError(f"{both[0]} is both set and varied. Leave out one of the two.")
+    grid.check()
     if stored and scenario is None:
-        settings = with_overrides(stored.settings, held)
+        settings = with_overrides(stored.settings, grid.held)
     else:
         # Through the overrides, so that a varied channel.los outranks a file's channel.los_a.
-        firsts = {key: values[0] for key, values in axes.items() if values}
-        settings = load_settings(scenario or "reference", held | firsts)
+        firsts = {key: values[0] for key, values in grid.axes.items() if values}
+        settings = load_settings(scenario or "reference", grid.held | firsts)
     if stored and settings.run.seed is None:
         settings = with_overrides(settings, {"run.seed": stored.settings.run.seed})
-    return plan_sweep(settings, axes, engine or (stored.engine if stored else "symbol"))
+    engine = engine or (stored.engine if stored else "symbol")
+    return plan_sweep(settings, grid.axes, engine, custom_quantizer)
+
+
+def _lab_plan(
+    config: str,
+    grid: _Grid,
+    turns: int | None,
+    stored: "Plan | None",
+    custom_quantizer: Path | None,
+) -> "Plan":
+    from relay_sdr.tools.sweep.plan import USUAL_TURNS, plan_lab_sweep
+
+    grid.check()
+    # These must reach A and B too, or else be refused: the relay's config cannot move the air.
+    fixed = {
+        key: [value]
+        for key, value in grid.held.items()
+        if key in CHANGEABLE or key.startswith(("channel.", "air.", "faults.", "eve."))
+    }
+    own = {key: value for key, value in grid.held.items() if key not in fixed}
+    if stored and not own.keys() & set(LENGTH_SETTINGS):
+        own |= {key: flatten(stored.settings)[key] for key in LENGTH_SETTINGS}
+    if custom_quantizer:
+        own["protocol.custom_quantizer"] = True
+    if turns is None:
+        turns = stored.turns if stored else USUAL_TURNS
+    settings = options.lab_settings(config, own)
+    return plan_lab_sweep(settings, grid.axes | fixed, turns, custom_quantizer)
 
 
 def _plot(summary: dict[str, Any]) -> list[str]:

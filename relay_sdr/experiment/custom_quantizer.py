@@ -5,6 +5,7 @@ from pathlib import Path
 
 from relay_sdr.errors import InputError
 from relay_sdr.protocol.link.two_level import Decide
+from relay_sdr.settings import Settings, with_overrides
 
 
 def load_quantizer(path: Path | None) -> Decide | None:
@@ -20,3 +21,8 @@ def load_quantizer(path: Path | None) -> Decide | None:
     if not callable(decide):
         raise InputError(f"{path} has no function decide(samples, guard). Define one.")
     return decide
+
+
+def with_quantizer(settings: Settings, quantizer: Path | Decide | None) -> Settings:
+    """Marks the settings if a `quantizer` is given."""
+    return with_overrides(settings, {"protocol.custom_quantizer": True}) if quantizer else settings

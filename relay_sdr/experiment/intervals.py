@@ -22,13 +22,14 @@ class Estimate(NamedTuple):
     high: float | None = None
 
 
-def mean_of(values: NDArray[Any]) -> Estimate:
+def mean_of(values: NDArray[Any], weights: NDArray[Any] | None = None) -> Estimate:
     """For values that are never negative. By batch means, since neighbours may be correlated."""
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else None)
     if (values == values[0]).all():
         return Estimate(*[float(values[0])] * 3)
-    mean, (error, freedom) = float(values.mean()), _standard_error(values)
+    weights = np.ones(len(values)) if weights is None else weights
+    mean, error, freedom = _ratio(values * weights, weights)
     reach = float(special.stdtrit(freedom, 1 - _TAIL)) * error
     return Estimate(mean, max(mean - reach, 0.0), mean + reach)
 
@@ -47,8 +48,12 @@ def estimate_rounds(columns: Mapping[str, NDArray[Any]]) -> dict[str, Estimate]:
     """From the columns of rounds.csv."""
     n_xor, delivered = columns["n_xor"], columns["delivered"]
     means = {f"mean_{name}": mean_of(columns[name]) for name in ("beta", "n_ar", "n_br", "n_xor")}
-    outage = _rate_of(1 - delivered[n_xor > 0])
-    arrived = _allowing_for(outage, mean_of(n_xor * delivered), means["mean_n_xor"])
+    sent = n_xor > 0
+    dropped = outage = rate_of(1 - delivered[sent], sent[sent])
+    if "resends" in columns:
+        broadcasts = 1 + columns["resends"][sent]
+        outage = rate_of(broadcasts - delivered[sent], broadcasts)
+    arrived = _allowing_for(dropped, mean_of(n_xor * delivered), means["mean_n_xor"])
     return means | {"outage_rate": outage, "delivered_bits_per_round": arrived}
 
 
@@ -62,18 +67,24 @@ def _allowing_for(outage: Estimate, arrived: Estimate, sent: Estimate) -> Estima
     return Estimate(value, max(min(low, value - reach), 0.0), high)
 
 
-def _rate_of(events: NDArray[Any]) -> Estimate:
-    """Events that come in bursts count as fewer trials."""
-    count, trials, inflation = int(events.sum()), len(events), 1.0
-    if 0 < count < trials:
-        independent = count * (trials - count) / trials**3
-        inflation = max(_standard_error(events)[0] ** 2 / independent, 1.0)
-    return share_of(count / inflation, trials / inflation)._replace(
-        value=count / trials if trials else None
+def rate_of(events: NDArray[Any], trials: NDArray[Any]) -> Estimate:
+    """From their counts in consecutive parts of a run. Events in bursts count as fewer trials."""
+    count, total, inflation = int(events.sum()), int(trials.sum()), 1.0
+    if 0 < count < total and len(events) > 1:
+        independent = count * (total - count) / total**3
+        inflation = max(_ratio(events, trials)[1] ** 2 / independent, 1.0)
+    return share_of(count / inflation, total / inflation)._replace(
+        value=count / total if total else None
     )
 
 
-def _standard_error(values: NDArray[Any]) -> tuple[float, int]:
-    """Of the mean, and its degrees of freedom."""
-    means = np.array([part.mean() for part in np.array_split(values, min(_BATCHES, len(values)))])
-    return float(means.std(ddof=1)) / math.sqrt(len(means)), len(means) - 1
+def _ratio(parts: NDArray[Any], wholes: NDArray[Any]) -> tuple[float, float, int]:
+    """The ratio of the two sums, its standard error over batches, and the degrees of freedom."""
+    count = min(_BATCHES, len(parts))
+    above, below = (
+        np.array([batch.sum() for batch in np.array_split(each, count)], float)
+        for each in (parts, wholes)
+    )
+    ratio = float(above.sum() / below.sum())
+    spread = float(np.std(above - ratio * below, ddof=1))
+    return ratio, spread * math.sqrt(count) / float(below.sum()), count - 1

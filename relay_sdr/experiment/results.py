@@ -10,49 +10,17 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from relay_sdr.arrays import Reals
 from relay_sdr.errors import InputError
 from relay_sdr.experiment import folder as run_folder
 from relay_sdr.experiment.adjustments import ADJUSTMENTS_NAME, Adjusted, read_adjustments
-from relay_sdr.experiment.summary import eve_figures, expected_figures
+from relay_sdr.experiment.expectation import configured_links, measured_links
+from relay_sdr.experiment.series import ESTIMATES
+from relay_sdr.experiment.summary import eve_figures, theory_of
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger
-from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.radio import needs_simulated_air
 from relay_sdr.roles import ROLES
 from relay_sdr.settings import Settings, load_settings
-
-_MOST_BINS = 400
-_AVERAGED = ("round", "beta", "n_ar", "n_br", "n_xor", "buffer_bits")
-_ESTIMATES = ("los_a", "los_b", "snr_a_db", "snr_b_db")
-_COLUMNS = (*_AVERAGED, *_ESTIMATES, "gained_bits", "broadcasts", "outages", "count")
-
-
-class Series:
-    """rounds.csv in bins of consecutive rounds. They widen as it grows, so memory does not."""
-
-    def __init__(self) -> None:
-        self.bin_rounds = 1
-        self._sums = np.zeros((_MOST_BINS, len(_COLUMNS)))
-        self._count = 0
-
-    def add(self, report: RoundReport) -> None:
-        if self._count == _MOST_BINS * self.bin_rounds:
-            merged = self._sums[::2] + self._sums[1::2]
-            self._sums = np.vstack([merged, np.zeros_like(merged)])
-            self.bin_rounds *= 2
-        gained = report.delivered * (report.n_xor - min(report.n_ar, report.n_br))
-        sent = 1 + report.resends if report.n_xor else 0
-        values = [getattr(report, name) for name in (*_AVERAGED, *_ESTIMATES)]
-        row = (*values, gained, sent, sent and sent - report.delivered, 1)
-        self._sums[self._count // self.bin_rounds] += np.array(row, np.float64)
-        self._count += 1
-
-    def sums(self, column: str) -> Reals:
-        return self._sums[: -(-self._count // self.bin_rounds), _COLUMNS.index(column)]
-
-    def means(self, column: str) -> Reals:
-        return self.sums(column) / self.sums("count")
 
 
 class _LinkLedger(Ledger, frozen=True):
@@ -79,7 +47,6 @@ class Results:
     folder: Path
     settings: Settings
     tally: Tally = field(default_factory=Tally)
-    series: Series = field(default_factory=Series)
     adjustments: list[Adjusted] = field(default_factory=list)
     theory: dict[str, float] = field(default_factory=dict)
     theory_note: str = ""
@@ -105,7 +72,6 @@ def read_results(folder: Path) -> Results:
     with _noting_damage(results):
         for report in run_folder.read_rounds(folder):
             results.tally.add("relay", report)
-            results.series.add(report)
     with _noting_damage(results):
         results.adjustments = read_adjustments(folder)
     in_lab = [role for role in ROLES if (folder / role / run_folder.SUMMARY_NAME).exists()]
@@ -186,24 +152,21 @@ def _add_lab_summaries(results: Results) -> None:
 
 
 def _add_theory(results: Results) -> None:
-    settings, series = results.settings, results.series
+    settings, tally = results.settings, results.tally
     if (results.folder / ADJUSTMENTS_NAME).exists():
-        results.theory_note = "The controls were moved, so no one operating point applies."
+        results.theory_note = "Settings changed during the run, so no one operating point applies."
         return
+    links = configured_links(settings)
     results.theory_note = "Theory is for ideal radios on this channel, at the run's mean β."
-    if not needs_simulated_air(settings) and results.tally.rounds:
-        los_a, los_b, *snr_db = (float(np.median(series.means(name))) for name in _ESTIMATES)
-        if not (0 <= los_a < 1 and 0 <= los_b < 1 and abs(snr_db[0] - snr_db[1]) <= 1):
-            results.theory_note = "The theory needs two fading links within 1 dB of each other."
-            return
-        estimate = {"los_a": los_a, "los_b": los_b, "snr_db": np.clip(np.mean(snr_db), -40, 80)}
-        channel = msgspec.structs.replace(settings.channel, **estimate)
-        settings = msgspec.structs.replace(settings, channel=channel)
+    if not needs_simulated_air(settings) and tally.rounds:
+        los_a, los_b, snr_a, snr_b = (float(np.median(tally.series.means(n))) for n in ESTIMATES)
+        links = measured_links({"a": los_a, "b": los_b}, {"a": snr_a, "b": snr_b})
         results.theory_note = (
             "Theory is for ideal radios and independent blocks, at the run's mean β and the "
-            f"relay's median estimates: LOS {los_a:.2f} and {los_b:.2f}, {channel.snr_db:.1f} dB."
+            f"relay's median estimates: LOS {los_a:.2f} and {los_b:.2f}, {snr_a:.1f} and "
+            f"{snr_b:.1f} dB."
         )
     with _noting_damage(results):
-        results.theory = expected_figures(settings, results.tally)
+        results.theory = theory_of(settings, tally, links)
     if not results.theory:
         results.theory_note = "The theory does not cover this run."

@@ -5,21 +5,20 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from relay_sdr import __version__, theory
+from relay_sdr import __version__
 from relay_sdr.errors import RunError
 from relay_sdr.experiment.adjustments import Adjusted, read_adjustments
+from relay_sdr.experiment.expectation import Course, Links, configured_links, expected_figures
 from relay_sdr.experiment.reasons import why_no_key
 from relay_sdr.experiment.tally import Tally, ratio
 from relay_sdr.keying.entropy.ledger import KEY_BITS
 from relay_sdr.node.database import holds_state
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.phy.frame import FrameLayout
-from relay_sdr.roles import ENDS, End, other_end
+from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings
-from relay_sdr.theory.table import practical_model
 
 FORMAT_VERSION = 1
-_MAX_PREDICTED_ROUNDS = 10**6
 
 Item = TypeVar("Item")
 
@@ -49,7 +48,7 @@ def summarise(
         **air_figures(settings, tally),
         "overhead_seconds": air_seconds * layout.overhead_share,
         "wall_seconds": wall_seconds,
-        "theory": {} if adjustments else expected_figures(settings, tally),
+        "theory": {} if adjustments else theory_of(settings, tally, configured_links(settings)),
     }
 
 
@@ -102,58 +101,9 @@ def _twins(
             waiting[name(item)] = item
 
 
-def expected_figures(settings: Settings, tally: Tally) -> dict[str, float]:
-    """For the paper's channel and ideal radios, at the run's mean β. Empty for other channels."""
-    channel, protocol = settings.channel, settings.protocol
-    beta = tally.figures()["mean_beta"]
-    is_papers = not (channel.changes or channel.correlation or channel.has_doppler)
-    is_papers &= not (channel.gains or channel.link_correlation)
-    if tally.last_round is None or not is_papers or settings.sync.mode == "free":
+def theory_of(settings: Settings, tally: Tally, links: Links | None) -> dict[str, float]:
+    """At the run's mean β. Empty where the theory does not apply."""
+    if tally.last_round is None:
         return {}
-    consensus, receiver = {}, tally.last_round.receiver
-    if protocol.quantizer == "multi-level":
-        return _expected_multi_level(settings, receiver, beta)
-    for link in ENDS:
-        correlation = theory.probe_correlation(channel.los_of(link), channel.snr_db, beta)
-        guard = theory.guard_band(correlation, protocol.mismatch)
-        consensus[link] = float(theory.consensus_probability(correlation, guard))
-    xor_bits = theory.expected_xor_bits(
-        consensus[other_end(receiver)],
-        consensus[receiver],
-        protocol.blocks,
-        min(tally.rounds, _MAX_PREDICTED_ROUNDS),
-        protocol.scheme,
-        protocol.switch_on,
-        protocol.buffer_bits,
-    ).mean()
-    outage = theory.finite_outage(
-        channel.los_of(receiver), channel.snr_db, beta, xor_bits, protocol.blocks
-    )
-    return {
-        "mean_n_ar": 2 * protocol.blocks * consensus["a"],
-        "mean_n_br": 2 * protocol.blocks * consensus["b"],
-        "mean_n_xor": float(xor_bits),
-        "mismatch": protocol.mismatch,
-        "outage_rate": float(outage),
-    }
-
-
-def _expected_multi_level(settings: Settings, receiver: End, beta: float) -> dict[str, float]:
-    if settings.security.assumed_eve_correlation:
-        return {}  # She shortens the pairwise keys, which the forecast does not allow for.
-    channel, model = settings.channel, practical_model(settings.protocol)
-    bits = {
-        link: float(model.forecast(channel.los_of(link), channel.snr_db, beta).bits)
-        for link in ENDS
-    }
-    xor_bits = min(bits.values())
-    outage = theory.finite_outage(
-        channel.los_of(receiver), channel.snr_db, beta, xor_bits, settings.protocol.blocks
-    )
-    return {
-        "mean_n_ar": bits["a"],
-        "mean_n_br": bits["b"],
-        "mean_n_xor": xor_bits,
-        "mismatch": 0.0,
-        "outage_rate": float(outage),
-    }
+    course = Course(tally.figures()["mean_beta"], tally.last_round.receiver, tally.rounds)
+    return expected_figures(settings, links, course)

@@ -10,7 +10,9 @@ import numpy as np
 from relay_sdr.arrays import Bits
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.eve import EveScore, Guessed
+from relay_sdr.experiment.intervals import Estimate, share_of
 from relay_sdr.experiment.link_log import LinkLog
+from relay_sdr.experiment.series import Series
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.source.health import Ailment
 from relay_sdr.protocol.reports import (
@@ -61,7 +63,7 @@ class Tally:
         self._first_key: FirstKey | None = None
         self._earlier_first_key: float | None = None
         self._had_keys = False
-        self.links = LinkLog()
+        self.links, self.series = LinkLog(), Series()
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -148,10 +150,7 @@ class Tally:
             "outage_rate": ratio(sums["outages"], sums["broadcasts"]),
             "resends": sums["resends"],
             "delivered_bits": sums["delivered_bits"],
-            "mismatch": ratio(
-                sum(sums[f"wrong_{link}"] for link in ENDS),
-                sum(sums[f"compared_{link}"] for link in ENDS),
-            ),
+            "mismatch": self.mismatch.value,
             **{
                 f"mismatch_{link}r": ratio(sums[f"wrong_{link}"], sums[f"compared_{link}"])
                 for link in ENDS
@@ -164,11 +163,26 @@ class Tally:
             "ledger": dict(self._ledger),
             "link_ledgers": {link: dict(sums) for link, sums in sorted(self._link_ledgers.items())},
             "faults": dict(sorted(self.faults.items())),
-        }
+        } | self._intervals()
+
+    @property
+    def mismatch(self) -> Estimate:
+        """Over both links' pairwise keys."""
+        wrong, compared = (
+            sum(self.sums[f"{what}_{link}"] for link in ENDS) for what in ("wrong", "compared")
+        )
+        return share_of(wrong, compared)
+
+    def _intervals(self) -> dict[str, float | None]:
+        bounds: dict[str, float | None] = {}
+        for name, estimate in (self.series.estimates() | {"mismatch": self.mismatch}).items():
+            bounds |= {f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+        return bounds
 
     def _add_round(self, report: RoundReport) -> None:
         self.rounds += 1
         self.last_round = report
+        self.series.add(report)
         self._beta_sum += report.beta
         self.sums.update(n_ar=report.n_ar, n_br=report.n_br, n_xor=report.n_xor)
         if report.n_xor:

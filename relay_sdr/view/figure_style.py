@@ -41,7 +41,9 @@ def print_style(mathtext: bool) -> Iterator[None]:
         yield
 
 
-def save_figure(figure: Figure, folder: Path, name: str) -> list[Path]:
+def save_figure(figure: Figure, folder: Path, name: str, caption: str) -> list[Path]:
+    """Gives the two pictures. A journal sets captions itself, so that goes in NAME.txt."""
+    (folder / f"{name}.txt").write_text(f"{caption}\n", encoding="utf-8")
     png, pdf = folder / f"{name}.png", folder / f"{name}.pdf"
     figure.savefig(png)
     figure.set_layout_engine("none")  # Laying it out is most of the work.

@@ -13,19 +13,13 @@ from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.protocol.reports import Notice
 from relay_sdr.roles import NAMES, Role
 from relay_sdr.settings import Settings
+from relay_sdr.view.comparison import HEADINGS, comparison_rows, outage_note
 from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
 
 if TYPE_CHECKING:  # The launcher needs ZeroMQ, and sweeps must run without it.
     from relay_sdr.experiment.launcher import Observer
 
 _ECHO_ROUNDS = 10
-FIGURES = (
-    ("N_AR, bits per round", "mean_n_ar", ".2f"),
-    ("N_BR, bits per round", "mean_n_br", ".2f"),
-    ("N_XOR, bits per round", "mean_n_xor", ".2f"),
-    ("Pairwise mismatch", "mismatch", ".2e"),
-    ("Broadcast outage", "outage_rate", ".2%"),
-)
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -170,12 +164,14 @@ def print_summary(summary: dict[str, Any]) -> None:
         f"{stopped}{summary['rounds']:,} rounds, {summary['scheme']} scheme{bound}: "
         f"{summary['air_seconds']:.1f} s of air in {summary['wall_seconds']:.1f} s"
     )
-    table = Table("", "Measured", "Theory", box=box.SIMPLE_HEAD, pad_edge=False)
-    table.columns[1].justify = table.columns[2].justify = "right"
-    for label, key, style in FIGURES:
-        values = (summary[key], summary["theory"].get(key))
-        table.add_row(label, *("-" if value is None else format(value, style) for value in values))
+    table = Table(*HEADINGS, box=box.SIMPLE_HEAD, pad_edge=False)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for row in comparison_rows(summary, summary["theory"], "-"):
+        table.add_row(*row)
     console.print(table)
+    if note := outage_note(summary["theory"]):
+        console.print(note)
     if summary["adjustments"]:
         console.print("The controls were moved, so no theory applies and no seed repeats this run.")
     if summary["link_ledgers"]:

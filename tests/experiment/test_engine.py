@@ -66,7 +66,7 @@ def test_a_batch_gets_the_decisions_that_a_node_would_make(rng):
         features = node.observe(estimates, noise * hearing.noise_error[index], beta)
         expected.append(cross_levels(features.samples, guard_band(features.correlation, 1e-3)))
         assert hearing.track(beta).los == pytest.approx(node.statistics.los, abs=1e-5)
-    assert np.array_equal(hearing.quantize(betas, 1e-3), expected)
+    assert np.array_equal(hearing.quantize(betas, 1e-3, None), expected)
 
 
 @pytest.mark.parametrize(

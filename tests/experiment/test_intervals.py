@@ -3,6 +3,8 @@ import pytest
 from scipy import signal, stats
 
 from relay_sdr.experiment.intervals import estimate_rounds, mean_of, share_of
+from relay_sdr.experiment.series import Series
+from relay_sdr.protocol.reports import RoundReport
 
 
 def coverage(estimates, truth):
@@ -42,3 +44,20 @@ def test_the_delivered_bits_allow_for_outages_too_rare_to_be_seen(rng):
         columns["delivered"] = (rng.random(100) > 0.01).astype(int)
         estimates.append(estimate_rounds(columns)["delivered_bits_per_round"])
     assert coverage(estimates, 180 * 0.99) > 0.93
+
+
+def test_a_resend_counts_as_a_broadcast_and_its_cause_as_an_outage():
+    columns = dict.fromkeys(("beta", "n_ar", "n_br", "n_xor"), np.ones(4))
+    columns |= {"resends": np.array([0, 2, 0, 7]), "delivered": np.array([1, 1, 1, 0])}
+    assert estimate_rounds(columns)["outage_rate"].value == 10 / 13
+
+
+def test_a_summarys_intervals_hold_the_truth_when_its_rounds_are_binned(rng):
+    estimates = []
+    for _ in range(100):
+        series = Series()
+        for bits, lost in zip(rng.binomial(200, 0.57, 900), rng.random(900) < 0.04, strict=True):
+            series.add(RoundReport(1, 0.6, bits, 0, 1, 0, int(not lost), "b", 0, 0, 0, 0, 0, 0))
+        estimates.append(series.estimates())
+    assert 0.88 < coverage([each["mean_n_ar"] for each in estimates], 114) < 1
+    assert coverage([each["outage_rate"] for each in estimates], 0.04) > 0.9

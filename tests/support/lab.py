@@ -54,14 +54,21 @@ class Lab:
         for part in parts:
             is_air = part == "air"
             words = ["air", self.config("relay")] if is_air else ["node", part, self.config(part)]
-            with (self.folder / f"{part}.log").open("w") as log:
-                self.processes[part] = psutil.Popen(
-                    [*self._command, *words],
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    cwd=_ROOT,
-                )
+            self._spawn(part, words)
+
+    def sweep(self, *words):
+        """Starts `sweep --lab` as the relay."""
+        self._spawn("relay", ["sweep", "--lab", self.config("relay"), *words])
+
+    def _spawn(self, part, words):
+        with (self.folder / f"{part}.log").open("w") as log:
+            self.processes[part] = psutil.Popen(
+                [*self._command, *words],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=_ROOT,
+            )
 
     def log(self, part):
         return (self.folder / f"{part}.log").read_text()
@@ -72,8 +79,8 @@ class Lab:
             process.kill()
         process.wait()
 
-    def wait(self, part):
-        status = self.processes[part].wait(120)
+    def wait(self, part, seconds=120):
+        status = self.processes[part].wait(seconds)
         del self.processes[part]
         return status
 

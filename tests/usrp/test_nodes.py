@@ -39,6 +39,20 @@ def test_keys_match_through_time_jumps_a_late_burst_an_underflow_and_an_overflow
     assert replayed["relay"]["identical"] >= 80
 
 
+def test_three_nodes_sweep_beta_without_a_restart(soapy, tmp_path):
+    with soapy.lab(tmp_path, {"run.rounds": 24}) as lab:
+        grid = ["--beta=0.4,0.6,0.8", "--turns=2", "--out", tmp_path / "sweep"]
+        relay = ["sweep", "--lab", *lab.arguments("relay"), *grid]
+        results = soapy.together([lab.node("a"), lab.node("b"), relay])
+
+    assert [result.stderr for result in results if result.returncode] == []
+    summary = json.loads(results[2].stdout)
+    assert (summary["status"], summary["radio"]) == ("complete", "SoapySDR device")
+    assert [point["mean_beta"] for point in summary["points"]] == [0.4, 0.6, 0.8]
+    assert all(point["secret_bits"] for point in summary["points"])
+    assert keys(tmp_path / "run" / "a") == keys(tmp_path / "run" / "b") != {}
+
+
 def test_a_node_with_no_reference_stops_before_it_transmits(soapy, tmp_path):
     cabled = {"radio.time_source": "external", "radio.lock_seconds": 0.1}
     with soapy.lab(tmp_path, cabled, {"b": {"fault": "no-reference"}}) as lab:

@@ -14,6 +14,7 @@ from relay_sdr.arrays import Bits, Complexes, Ints, Reals
 from relay_sdr.keying.quantizer import ERASED, cross_levels
 from relay_sdr.keying.source.tracking import LinkStatistics, LinkTracker
 from relay_sdr.phy.fading import rician
+from relay_sdr.protocol.link.two_level import Decide, decisions_of
 from relay_sdr.radio.simulated.noise import complex_noise
 from relay_sdr.theory import guard_band
 
@@ -75,17 +76,20 @@ class Hearing:
         self._tracked.append(link)
         return link
 
-    def quantize(self, betas: Reals, mismatch: float) -> Bits:
+    def quantize(self, betas: Reals, mismatch: float, decide: Decide | None) -> Bits:
         """Two decisions for each block, as a node's quantizer makes them."""
         fading, links = self._fading, self._tracked
         scatter = np.array([link.scatter for link in links])
         variance = scatter + 3 * np.array([link.unit_noise for link in links]) / betas
-        guards = guard_band(scatter / variance, mismatch) * np.sqrt(variance / 2)
+        guards, deviations = guard_band(scatter / variance, mismatch), np.sqrt(variance / 2)
         offsets = fading.los - np.array([link.centre for link in links])
         centred = fading.scatter.view(np.float32) * _column(fading.spread)
         centred += self._noise.view(np.float32) * _column(np.sqrt(3 / (betas * fading.snr)))
         centred.view(np.complex64)[:] += offsets.astype(np.complex64)[:, np.newaxis]
-        return cross_levels(centred, _column(guards))
+        if decide is None:
+            return cross_levels(centred, _column(guards * deviations))
+        rounds = zip(centred / deviations[:, np.newaxis], guards, strict=True)
+        return np.array([decisions_of(decide, row, np.asarray(guard)) for row, guard in rounds])
 
 
 def agree(decisions: Sequence[Bits]) -> tuple[Ints, Ints]:

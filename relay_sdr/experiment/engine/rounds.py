@@ -14,6 +14,7 @@ from relay_sdr.experiment.engine.scope import check_modelled
 from relay_sdr.keying.pads import PadBuffer
 from relay_sdr.keying.source.tracking import LinkTracker
 from relay_sdr.phy.duration import planned_rounds
+from relay_sdr.protocol.link.two_level import Decide, check_quantizer
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.randomness import Randomness
@@ -27,14 +28,15 @@ _BATCH_BROADCASTS = 1 << 12
 _Columns = dict[str, NDArray[Any]]
 
 
-def simulate(settings: Settings, decode: bool = True) -> Simulation:
+def simulate(settings: Settings, decode: bool = True, decide: Decide | None = None) -> Simulation:
     """Run the planned rounds. Raises InputError for a setting that is not modelled.
 
     Without `decode`, outages are drawn from the finite-blocklength formula, which is far faster
     and somewhat kinder than the real code. Runs that share a seed share their fading and noise.
     """
     check_modelled(settings)
-    keying, rounds = _Keying(settings), planned_rounds(settings)
+    check_quantizer(settings, decide)
+    keying, rounds = _Keying(settings, decide), planned_rounds(settings)
     size = _BATCH_BLOCKS // settings.protocol.blocks
     batches = [keying.run(numbers) for numbers in _split(np.arange(1, rounds + 1), size)]
     columns = {name: np.concatenate([part.pop(name) for part in batches]) for name in [*batches[0]]}
@@ -60,7 +62,8 @@ class _Level(PadBuffer):
 class _Keying:
     """From the probes to N_XOR, with the state that passes from one batch to the next."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, decide: Decide | None) -> None:
+        self._decide = decide
         self._channel, self._protocol = settings.channel, settings.protocol
         self._generator = Randomness(settings.run.seed, "engine/probes").generator()
         self._trackers = {link: (LinkTracker(), LinkTracker()) for link in ENDS}
@@ -85,7 +88,7 @@ class _Keying:
                 at_end[link].track(beta)
             columns[f"n_{link}r"], columns[f"wrong_{link}r"] = agree(
                 [
-                    side[link].quantize(columns["beta"], self._protocol.mismatch)
+                    side[link].quantize(columns["beta"], self._protocol.mismatch, self._decide)
                     for side in (at_relay, at_end)
                 ]
             )

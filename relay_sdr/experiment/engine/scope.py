@@ -19,6 +19,7 @@ _MODELLED = frozenset(
         "channel.changes",
         "protocol.blocks",
         "protocol.mismatch",
+        "protocol.custom_quantizer",
         "protocol.beta",
         "protocol.objective",
         "protocol.max_outage",

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.io import loadmat
 
 from relay_sdr.arrays import Reals
@@ -35,6 +35,14 @@ def read_npy(data: bytes) -> list[Column]:
             "it is damaged, or holds Python objects, which are never loaded. "
             "Save an array of numbers with numpy.save"
         ) from None
+    return list(_columns("", array))
+
+
+def read_array(values: ArrayLike) -> list[Column]:
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        raise InputError("its sides differ in length. Give one value a probe for each") from None
     return list(_columns("", array))
 
 

@@ -17,6 +17,7 @@ from relay_sdr.keying.entropy.exposure import entropy_left
 from relay_sdr.keying.entropy.ledger import KEY_BITS, Ledger, pool_ledger
 from relay_sdr.keying.pads import KeyBits
 from relay_sdr.keying.source.health import EXPLANATIONS, too_many_errors
+from relay_sdr.protocol.link.two_level import Decide
 from relay_sdr.protocol.rounds.pad_supply import PadSupply
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import ENDS
@@ -32,6 +33,7 @@ _COSTLY_LIKENESS = 0.3
 _SETTINGS = (
     "run.seed",
     "protocol.quantizer",
+    "protocol.custom_quantizer",
     "protocol.blocks",
     "protocol.mismatch",
     "protocol.scheme",
@@ -49,10 +51,12 @@ class _Share(NamedTuple):
     entropy_bits: float
 
 
-def extract(traces: Sequence[Trace], settings: Settings) -> tuple[dict[str, Any], list[Key]]:
+def extract(
+    traces: Sequence[Trace], settings: Settings, decide: Decide | None = None
+) -> tuple[dict[str, Any], list[Key]]:
     """Of two traces, the first is A and the relay, and the second B and the relay."""
     _check(settings)
-    links, descriptions = _key_links(traces, settings)
+    links, descriptions = _key_links(traces, settings, decide)
     shares = _direct(links[0]) if len(links) == 1 else _relayed(links[0], links[1], settings)
     keys: list[Key] = []
     totals = Counter(dict.fromkeys(Ledger.__struct_fields__, 0))
@@ -82,6 +86,7 @@ def extract(traces: Sequence[Trace], settings: Settings) -> tuple[dict[str, Any]
         "keys": len(keys),
         "secret_bits": len(keys) * KEY_BITS,
         "secret_bits_per_probe": ratio(len(keys) * KEY_BITS, probes),
+        "not_secret": list(settings.reasons_not_secret()) if decide else [],
         "no_key_reason": None if keys else _why_no_key(descriptions, totals, counts, settings),
     }
     return result, keys
@@ -97,7 +102,7 @@ def _check(settings: Settings) -> None:
 
 
 def _key_links(
-    traces: Sequence[Trace], settings: Settings
+    traces: Sequence[Trace], settings: Settings, decide: Decide | None
 ) -> tuple[list[KeyedLink], list[dict[str, Any]]]:
     """Each trace's pairwise keys, and its entry in the result."""
     usable, refusals = {}, {}
@@ -106,7 +111,7 @@ def _key_links(
             usable[name] = Stretches(trace, name, settings)
         except UselessError as error:
             refusals[name] = [str(error)]
-    chain = Chain(usable, settings, any(trace.eve is not None for trace in traces))
+    chain = Chain(usable, settings, any(trace.eve is not None for trace in traces), decide)
     if not refusals:
         chain.run(min(int(trace.rows[-1]) + 1 for trace in traces))
     links = [chain.links.get(name, KeyedLink()) for name in ENDS[: len(traces)]]
@@ -170,7 +175,7 @@ def _describe(
     reasons = [*refusals, *(stretches.reasons if stretches else []), *link.reasons]
     scores = {name: value for name, value in link.eve.figures().items() if name.startswith("raw_")}
     return {
-        "file": str(trace.path),
+        "file": trace.origin,
         "columns": list(trace.names),
         "channel_column": trace.channel_name,
         "probes": len(trace.first),

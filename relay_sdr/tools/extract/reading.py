@@ -4,16 +4,22 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relay_sdr.arrays import Ints, Reals, Samples
 from relay_sdr.errors import InputError
 from relay_sdr.files import read_bytes, read_text
-from relay_sdr.tools.extract.binary import read_mat, read_npy
+from relay_sdr.tools.extract.binary import read_array, read_mat, read_npy
 from relay_sdr.tools.extract.columns import MAX_FILE_BYTES, MAX_ROWS, Column
 from relay_sdr.tools.extract.delimited import read_delimited
+
+Source: TypeAlias = Path | ArrayLike
+"""A file, or the array that a .npy file would hold."""
 
 _TIME_NAME = re.compile(r"(t|ts|time|timestamp|datetime|secs?|seconds|epoch)(?![a-z])", re.I)
 _EVE_NAME = re.compile(r"(?<![a-z])(eve|eavesdropper)(?![a-z])", re.I)
@@ -43,7 +49,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class Trace:
-    path: Path
+    origin: str
+    """Its file, or that it was an array."""
     names: tuple[str, str]
     first: Samples
     second: Samples
@@ -59,31 +66,46 @@ class Trace:
     channel_name: str | None = None
 
 
-def read_trace(path: Path, selection: Selection | None = None, eve: Path | None = None) -> Trace:
+def read_traces(
+    sources: Sequence[Source], selection: Selection, eves: Sequence[Source] = ()
+) -> list[Trace]:
+    """One link's, or the two of a relay experiment. `eves` is empty, or has one for each."""
+    if not 1 <= len(sources) <= 2:
+        raise InputError(f"{len(sources)} traces cannot be used. Give one, or two for a relay.")
+    if len(eves) not in (0, len(sources)):
+        raise InputError("give --eve once for each trace, or not at all.")
+    pairs = zip_longest(sources, eves)
+    return [read_trace(source, selection, eve) for source, eve in pairs]
+
+
+def read_trace(
+    source: Source, selection: Selection | None = None, eve: Source | None = None
+) -> Trace:
+    has_own_file = eve is not None
     selection = selection or Selection()
-    columns = _read_columns(path)
-    with _blaming(path):
+    columns = _read_columns(source)
+    with _blaming(source):
         clock = _clock(columns, selection.time)
-        heard = _chosen(columns, selection.eve) if selection.eve and not eve else []
+        heard = _chosen(columns, selection.eve) if selection.eve and not has_own_file else []
         channel = _channel(columns, selection)
         taken = [*heard, channel] if channel else heard
         rest = [column for column in _signals(columns, clock) if not _is_among(column, taken)]
-        if not (heard or eve or selection.sides) and len(rest) > 2:
+        if not (heard or has_own_file or selection.sides) and len(rest) > 2:
             heard = [column for column in rest if _EVE_NAME.search(column.name)]
             rest = [column for column in rest if not _is_among(column, heard)]
         first, second = _pair(columns, rest, selection.sides)
         _check_usable([first, second, *heard, *filter(None, [channel])])
         _check_one_quantity(first, second)
     overheard, alignment = (_side_by_side(heard), "row") if heard else (None, None)
-    if eve:
-        overheard, alignment = _read_eve(eve, selection, first, clock, path)
+    if eve is not None:
+        overheard, alignment = _read_eve(eve, selection, first, clock, source)
     kept = np.isfinite(first.values) & np.isfinite(second.values)
     channels = None
     if channel:
         kept &= np.isfinite(channel.values)
         channels = np.unique(channel.values[kept], return_inverse=True)[1]
     return Trace(
-        path,
+        _name(source),
         (first.name, second.name),
         first.values[kept],
         second.values[kept],
@@ -96,23 +118,32 @@ def read_trace(path: Path, selection: Selection | None = None, eve: Path | None 
     )
 
 
+def _name(source: Source) -> str:
+    return str(source) if isinstance(source, Path) else "the array"
+
+
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _blaming(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}.") from None
+        raise InputError(f"{_name(source)}: {error}.") from None
 
 
-def _read_columns(path: Path) -> list[Column]:
-    if reader := {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower()):
-        data = read_bytes(path, MAX_FILE_BYTES)
-        with _blaming(path):
+def _read_columns(source: Source) -> list[Column]:
+    if not isinstance(source, Path):
+        with _blaming(source):
+            return read_array(source)
+    if reader := {".npy": read_npy, ".mat": read_mat}.get(source.suffix.lower()):
+        data = read_bytes(source, MAX_FILE_BYTES)
+        with _blaming(source):
             return reader(data)
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".zip", ".gz"):
-        raise InputError(f"{path}: {path.suffix} files are not read. Save it as CSV, .npy or .mat.")
-    text = read_text(path, MAX_FILE_BYTES)
-    with _blaming(path):
+    if source.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".zip", ".gz"):
+        raise InputError(
+            f"{source}: {source.suffix} files are not read. Save it as CSV, .npy or .mat."
+        )
+    text = read_text(source, MAX_FILE_BYTES)
+    with _blaming(source):
         return read_delimited(text)
 
 
@@ -245,10 +276,10 @@ def _side_by_side(columns: Sequence[Column]) -> Samples:
 
 
 def _read_eve(
-    path: Path, selection: Selection, side: Column, clock: Column | None, trace_path: Path
+    source: Source, selection: Selection, side: Column, clock: Column | None, trace: Source
 ) -> tuple[Samples, str]:
-    columns = _read_columns(path)
-    with _blaming(path):
+    columns = _read_columns(source)
+    with _blaming(source):
         her_clock = _clock(columns, None)
         if selection.time and not her_clock:
             her_clock = _find(columns, selection.time)
@@ -257,14 +288,14 @@ def _read_eve(
             raise InputError(f"choose measurements with --eve-columns, from: {_listing(columns)}")
         _check_usable([*heard, her_clock] if clock and her_clock else heard)
     if clock and her_clock:
-        with _blaming(trace_path):
+        with _blaming(trace):
             _check_usable([side, clock])
-        with _blaming(path), np.errstate(all="ignore"):
+        with _blaming(source), np.errstate(all="ignore"):
             return _at_times(_side_by_side(heard), her_clock.values.real, clock.values.real), "time"
     if len(heard[0].values) != len(side.values):
         raise InputError(
-            f"{path} has {len(heard[0].values):,} rows and {trace_path} has {len(side.values):,}. "
-            "Give both files a time column, or the same rows."
+            f"{_name(source)} has {len(heard[0].values):,} rows and {_name(trace)} has "
+            f"{len(side.values):,}. Give both files a time column, or the same rows."
         )
     return _side_by_side(heard), "row"
 

@@ -28,6 +28,8 @@ def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
         "bits per probe. Whoever has the trace can make them again.",
         style="bold green",
     )
+    if result["not_secret"]:
+        console.print(f"NOT SECRET: {'; '.join(result['not_secret'])}.", style="yellow")
     console.print(f"They are in {keys_file}" if keys_file else "Give --out FILE to keep them.")
 
 

@@ -57,10 +57,15 @@ def buffer() -> Iterator[Row]:
 
 
 def practical() -> Iterator[Row]:
-    for los, snr_db, scheme in product(plan.LOS_SHARES, plan.SNRS_DB, plan.SCHEMES):
+    for los, snr_db in product(plan.LOS_SHARES, plan.SNRS_DB):
+        yield from practical_at(los, snr_db, plan.MISMATCH, plan.BLOCKS)
+
+
+def practical_at(los: float, snr_db: float, mismatch: float, blocks: int) -> Iterator[Row]:
+    for scheme in plan.SCHEMES:
         place = {"scheme": scheme, "los": los, "snr_db": snr_db, "beta": plan.CURVE_BETAS}
         for source, real_code in ((plan.THEORY, False), (plan.CODE_THEORY, True)):
-            model = _model(scheme, plan.MISMATCH, real_code)
+            model = _model(scheme, mismatch, real_code, blocks)
             forecast = model.forecast(los, snr_db, plan.CURVE_BETAS)
             yield from _rows("throughput", forecast.delivered, source, **place)
             sent = forecast.bits >= _LEAST_BITS
@@ -91,8 +96,8 @@ def claims() -> Iterator[Row]:
         }
 
 
-def _model(scheme: str, mismatch: float, real_code: bool) -> Practical:
-    return Practical(TwoLevel(plan.BLOCKS, mismatch, scheme), plan.BLOCKS, real_code)
+def _model(scheme: str, mismatch: float, real_code: bool, blocks: int = plan.BLOCKS) -> Practical:
+    return Practical(TwoLevel(blocks, mismatch, scheme), blocks, real_code)
 
 
 def _rows(quantity: str, value: Reals, source: str = plan.THEORY, **place: object) -> Iterator[Row]:

@@ -2,6 +2,7 @@
 
 import csv
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from relay_sdr.settings.schema import ProtocolSettings
 from relay_sdr.theory import table
 from relay_sdr.theory.table_file import save_table
 from relay_sdr.tools.paper import curves, drawing, measuring, plan
+from relay_sdr.tools.paper.lab import LabPoint, lab_rows
 from relay_sdr.tools.paper.plan import Effort, Row
 from relay_sdr.tools.paper.workers import run_all
 from relay_sdr.view.terminal import progress_bar
@@ -20,7 +22,9 @@ from relay_sdr.view.terminal import progress_bar
 FORMAT_VERSION = 1
 
 
-def write_paper(folder: Path, effort: Effort, model: str, seed: int) -> dict[str, Any]:
+def write_paper(
+    folder: Path, effort: Effort, model: str, seed: int, lab: Sequence[LabPoint] = ()
+) -> dict[str, Any]:
     """Fill a new or empty folder, and give its summary.
 
     A waveform run that fails is listed under `failures`, and costs only its own point.
@@ -34,7 +38,9 @@ def write_paper(folder: Path, effort: Effort, model: str, seed: int) -> dict[str
     }
     _claim(folder)
     remarks, failures = _measure(data, effort, model, seed)
-    practical = data.pop("practical")
+    from_lab, left_out = lab_rows(lab)
+    practical = data.pop("practical") + from_lab.pop("practical", [])
+    data |= from_lab
     data["practical_throughput"] = [row for row in practical if row["quantity"] == "throughput"]
     data["practical_key_length"] = [row for row in practical if row["quantity"] != "throughput"]
     claims = list(curves.claims())
@@ -58,7 +64,7 @@ def write_paper(folder: Path, effort: Effort, model: str, seed: int) -> dict[str
             "mismatch": plan.MISMATCH,
             "files": sorted(path.name for path in folder.iterdir()),
             "claims": claims,
-            "remarks": remarks,
+            "remarks": remarks + left_out,
             "failures": failures,
             "wall_seconds": time.monotonic() - began,
         }

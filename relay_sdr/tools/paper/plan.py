@@ -14,6 +14,7 @@ CODE_THEORY = "theory with the real code"
 MONTE_CARLO = "Monte Carlo"
 SYMBOLS = "symbol-level engine"
 WAVEFORM = "waveform path"
+LAB = "lab"
 
 SNRS_DB = (15, 20, 25, 30)
 LOS_SHARES = (0.0, 0.6)

@@ -17,8 +17,9 @@ from relay_sdr.settings import Settings, flatten
 from relay_sdr.settings.catalogue import catalogue
 from relay_sdr.tools.report.markup import table, tag
 from relay_sdr.tools.report.plots import draw_rounds
+from relay_sdr.view.comparison import HEADINGS, comparison_rows, outage_note
 from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
-from relay_sdr.view.terminal import FIGURES, eve_score
+from relay_sdr.view.terminal import eve_score
 
 _OPENING = "<!doctype html><!-- relay-sdr report, format 1 -->\n"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -100,7 +101,9 @@ def _tiles(results: Results) -> Element:
     tiles = {
         "rounds": _count(tally.rounds),
         "bits delivered": _count(tally.sums["delivered_bits"]),
-        "of them gained over the min-scheme": _count(int(results.series.sums("gained_bits").sum())),
+        "of them gained over the min-scheme": _count(
+            int(results.tally.series.sums("gained_bits").sum())
+        ),
         f"keys of {KEY_BITS} bits": _count(tally.keys) if known else "unknown",
     }
     if results.rate is not None:
@@ -117,18 +120,9 @@ def _tables(results: Results) -> Iterator[Element]:
         return tag("section", tag("h2", title), *content)
 
     figures, unknown = results.tally.figures(), "Unknown, for want of a summary."
-    rows = [
-        (
-            label,
-            *(
-                "–" if v is None else format(v, style)
-                for v in (figures[key], results.theory.get(key))
-            ),
-        )
-        for label, key, style in FIGURES
-    ]
-    comparison = table(("", "Measured", "Theory"), rows, "figures")
-    yield section("Measured against theory", comparison, _note(results.theory_note))
+    comparison = table(HEADINGS, comparison_rows(figures, results.theory, "–"), "figures")
+    note = _note(f"{results.theory_note} {outage_note(results.theory)}".strip())
+    yield section("Measured against theory", comparison, note)
     if figures["pools"]:
         lines = ledger_lines(figures["ledger"], KEY_BITS * results.tally.keys)
         pools = f"Pools: {figures['pools']:,}, of which {figures['pools_failed']:,} failed"
@@ -154,7 +148,7 @@ def _course(results: Results) -> Iterator[Element]:
     if results.tally.rounds:
         image = base64.b64encode(draw_rounds(results)).decode()
         yield tag("h2", "Round by round")
-        if (width := results.series.bin_rounds) > 1:
+        if (width := results.tally.series.bin_rounds) > 1:
             yield _note(f"Each point stands for {width:,} rounds.")
         description = "Key lengths, buffer, gain, outage, β, LOS and SNR against the round"
         yield tag("img", src=f"data:image/svg+xml;base64,{image}", alt=description)

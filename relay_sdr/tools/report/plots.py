@@ -26,7 +26,11 @@ def draw_rounds(results: Results) -> bytes:
 
 
 def _fill(figure: Figure, results: Results) -> None:
-    series, theory, rounds = results.series, results.theory, results.series.means("round")
+    series, theory, rounds = (
+        results.tally.series,
+        results.theory,
+        results.tally.series.means("round"),
+    )
     outages, broadcasts = (series.sums(name).cumsum() for name in ("outages", "broadcasts"))
 
     def links(column: str) -> list[tuple[object, str, str]]:
@@ -36,7 +40,7 @@ def _fill(figure: Figure, results: Results) -> None:
     def single(values: object) -> list[tuple[object, str, str]]:
         return [(values, _SHARED, "measured")]
 
-    outage = 100 * theory["outage_rate"] if theory else None
+    outage = 100 * theory["code_outage_rate"] if theory else None
     panels = (
         ("Pairwise keys", "bits per round", links("n_{}r"), None),
         (

@@ -8,22 +8,24 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Generic, TypeVar
 
 import msgspec
 
 from relay_sdr.encoding import to_builtins, to_json, to_json_text
-from relay_sdr.errors import InputError
-from relay_sdr.files import read_text, write_atomically
+from relay_sdr.errors import InputError, RunError
+from relay_sdr.files import read_bytes, read_text, write_atomically
 from relay_sdr.tools.sweep.plan import FORMAT_VERSION, Plan
-from relay_sdr.tools.sweep.point import Outcome
 
 PLAN_NAME = "sweep.json"
 JOURNAL_NAME = "points.jsonl"
+VISITS_NAME = "visits.jsonl"
 RESULTS_NAME = "results.csv"
 
-_MAX_FILE_BYTES = 1 << 26
+_MAX_FILE_BYTES, _MAX_JOURNAL_BYTES = 1 << 26, 1 << 29
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+Record = TypeVar("Record")
 
 
 def create_sweep_folder(wanted: Path | None, plan: Plan) -> Path:
@@ -62,43 +64,66 @@ def read_plan(folder: Path) -> Plan:
         raise InputError(f"{path} is damaged: {error}. Start the sweep afresh.") from None
 
 
-class Journal:
-    """One line for each finished point. A point whose line is damaged is measured again."""
-
-    def __init__(self, file: BinaryIO, text: str, points: int) -> None:
-        self._file = file
-        self._is_torn = bool(text) and not text.endswith("\n")
-        self.outcomes: dict[int, Outcome] = {}
-        self.damaged_lines = 0
-        for line in filter(str.strip, text.splitlines()):
-            try:
-                outcome = msgspec.json.decode(line, type=Outcome)
-            except msgspec.DecodeError:
-                outcome = None
-            if outcome and 1 <= outcome.point <= points and (outcome.figures or outcome.error):
-                self.outcomes[outcome.point] = outcome
-            else:
-                self.damaged_lines += 1
-
-    def add(self, outcome: Outcome) -> None:
-        # ASCII, so that a path in an error is stored whatever its encoding.
-        line = to_json_text(to_builtins(outcome))
-        self._file.write(b"\n" * self._is_torn + line.encode() + b"\n")
-        self._file.flush()
-        self._is_torn = False
-        self.outcomes[outcome.point] = outcome
+def check_same(plan: Plan, folder: Path | None) -> None:
+    """Raises InputError unless the sweep in `folder` has this plan."""
+    if folder is None:
+        raise InputError("there is no folder to resume. Name the sweep's folder.")
+    if difference := next(read_plan(folder).differences(plan), None):
+        raise InputError(
+            f"cannot resume {folder}: {difference}. Keep it as it was, or start a new sweep."
+        )
 
 
 @contextmanager
-def open_journal(folder: Path, plan: Plan) -> Iterator[Journal]:
-    """Keeps other sweeps out of the folder for as long as it is open."""
-    with (folder / JOURNAL_NAME).open("a+b") as file:
+def advising_resume(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RunError) as error:
+        cause = f"cannot write: {error.strerror}" if isinstance(error, OSError) else error
+        raise RunError(f"{str(cause).rstrip('.')}. Continue with --resume {folder}") from None
+
+
+class Journal(Generic[Record]):
+    """One line for each finished piece of work. One whose line is damaged is done again."""
+
+    def __init__(self, file: BinaryIO, text: str, kind: type[Record]) -> None:
+        self._file = file
+        self._is_torn = bool(text) and not text.endswith("\n")
+        self.records, self.damaged_lines = _records_in(text, kind)
+        """What it held when it was opened."""
+
+    def add(self, record: Record) -> None:
+        # ASCII, so that a path in an error is stored whatever its encoding.
+        line = to_json_text(to_builtins(record))
+        self._file.write(b"\n" * self._is_torn + line.encode() + b"\n")
+        self._file.flush()
+        self._is_torn = False
+
+
+@contextmanager
+def open_journal(path: Path, kind: type[Record]) -> Iterator[Journal[Record]]:
+    """Keeps other sweeps out of its folder for as long as it is open."""
+    with path.open("a+b") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"another sweep is running in {folder}. Let it finish.") from None
+            raise InputError(f"another sweep is running in {path.parent}. Let it finish.") from None
         file.seek(0)
-        yield Journal(file, file.read().decode("utf-8-sig", errors="replace"), plan.size)
+        yield Journal(file, file.read().decode("utf-8-sig", errors="replace"), kind)
+
+
+def read_journal(path: Path, kind: type[Record]) -> list[Record]:
+    """Its sound lines, even while a sweep adds to it."""
+    text = read_bytes(path, _MAX_JOURNAL_BYTES).decode("utf-8-sig", errors="replace")
+    return _records_in(text, kind)[0]
+
+
+def _records_in(text: str, kind: type[Record]) -> tuple[list[Record], int]:
+    records, lines = [], list(filter(str.strip, text.splitlines()))
+    for line in lines:
+        with suppress(msgspec.DecodeError, RecursionError):
+            records.append(msgspec.json.decode(line, type=kind))
+    return records, len(lines) - len(records)
 
 
 def write_results(folder: Path, rows: Sequence[dict[str, Any]]) -> None:

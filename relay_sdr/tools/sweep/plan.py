@@ -2,34 +2,43 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
 
 from relay_sdr import __version__
 from relay_sdr.encoding import to_json
 from relay_sdr.errors import InputError
+from relay_sdr.experiment.custom_quantizer import load_quantizer
 from relay_sdr.experiment.engine import check_modelled
 from relay_sdr.files import read_bytes
+from relay_sdr.phy.duration import planned_rounds
+from relay_sdr.protocol.link.two_level import Decide, check_quantizer
 from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings, flatten, with_overrides
 from relay_sdr.settings.loading import PATH_SETTINGS
+from relay_sdr.settings.remote import changed, changes_text, check_changeable
 from relay_sdr.tools.sweep.axes import MAX_POINTS
 
 FORMAT_VERSION = 1
 
-Engine: TypeAlias = Literal["symbol", "formula", "waveform"]
-"""`formula` is the symbol-level engine without decoding."""
+Engine: TypeAlias = Literal["symbol", "formula", "waveform", "lab"]
+"""`formula` is the symbol-level engine without decoding. `lab` is three nodes that run already."""
+
+USUAL_TURNS = 4
+_MAX_TURNS = 100
+_SIMULATED: tuple[Engine, ...] = ("symbol", "formula", "waveform")
+_QUANTIZER = "the custom quantizer"
 
 _MAX_INPUT_BYTES = 1 << 26
 _SEED_BITS = 32  # Short enough to type, and to survive a spreadsheet.
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Stored as sweep.json. Make one with `plan_sweep`."""
+    """Stored as sweep.json. Make one with `plan_sweep` or `plan_lab_sweep`."""
 
     format: int
     version: str
@@ -38,9 +47,27 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     axes: dict[str, list[Any]]
     """The last one changes fastest."""
     settings: Settings
-    """Those of the first point."""
+    """Those of the first point, or in a lab the relay's own."""
     inputs: dict[str, str]
-    """The SHA-256 of each file that a setting names."""
+    """The SHA-256 of each file that a setting names, and of a custom quantizer's."""
+    turns: Annotated[int, msgspec.Meta(ge=1, le=_MAX_TURNS)] = 1
+    """How often a lab visits each point."""
+
+    def __post_init__(self) -> None:
+        if not (self.axes and 0 < self.size <= MAX_POINTS):
+            raise ValueError("its grid is empty or too large")
+
+    @property
+    def radio(self) -> str:
+        """What a lab's relay runs on, for a figure's label."""
+        radio = self.settings.radio
+        if radio.kind == "simulated":
+            name = "Simulated air"
+        elif "type=soapy" in (radio.device_of("relay") or "").replace(" ", ""):
+            name = "SoapySDR device"
+        else:
+            name = "USRP" if radio.model == "other" else f"USRP {radio.model.capitalize()}"
+        return name + ", emulated fading" * self.settings.channel.emulated
 
     @property
     def size(self) -> int:
@@ -55,6 +82,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         return dict(reversed(chosen.items()))
 
     def settings_at(self, point: int) -> Settings:
+        if self.engine == "lab":
+            return changed(self.settings, changes_text(self.coordinates(point)))
         return _changed(self.settings, self.coordinates(point))
 
     def differences(self, other: "Plan") -> Iterator[str]:
@@ -67,6 +96,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     def _described(self) -> dict[str, Any]:
         return {
             "the engine": self.engine,
+            "--turns": self.turns,
             "the list of varied settings": list(self.axes),
             **flatten(self.settings),
             **self.axes,
@@ -75,45 +105,105 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 
 def plan_sweep(
-    settings: Settings, axes: Mapping[str, Iterable[Any]], engine: str = "symbol"
+    settings: Settings,
+    axes: Mapping[str, Iterable[Any]],
+    engine: str = "symbol",
+    custom_quantizer: Path | None = None,
 ) -> Plan:
     """Every combination of the `axes`' values. Raises InputError before anything is run.
 
-    All points share one seed, which is drawn here if the settings have none.
+    All points share one seed, which is drawn here if the settings have none. A `custom_quantizer`
+    serves at every point, unless `protocol.custom_quantizer` is varied.
     """
-    if engine not in get_args(Engine):
+    if engine not in _SIMULATED:
         raise InputError(f"unknown engine {engine!r:.40}. Give symbol, formula or waveform.")
+    listed, (decide, inputs) = _listed(axes), _quantizer_in(custom_quantizer)
+    if settings.run.seed is None:
+        settings = _changed(settings, {"run.seed": Randomness(None, "").integer(_SEED_BITS)})
+    firsts = {"protocol.custom_quantizer": True} if decide else {}
+    settings = _changed(settings, firsts | {key: values[0] for key, values in listed.items()})
+
+    def checked(key: str, value: Any) -> Settings:
+        varied = _changed(settings, {key: value})
+        if varied.protocol.custom_quantizer:
+            check_quantizer(varied, decide)
+        _check(varied, engine, inputs)
+        return varied
+
+    return Plan(
+        format=FORMAT_VERSION,
+        version=__version__,
+        engine=msgspec.convert(engine, Engine),
+        axes=_tidied(listed, checked),
+        settings=settings,
+        inputs=inputs,
+    )
+
+
+def plan_lab_sweep(
+    settings: Settings,
+    axes: Mapping[str, Iterable[Any]],
+    turns: int = USUAL_TURNS,
+    custom_quantizer: Path | None = None,
+) -> Plan:
+    """The same for a lab, whose relay has `settings`. Each point's rounds are shared out in turns.
+
+    Raises InputError for a grid that A or B would refuse.
+    """
+    listed, (decide, inputs) = _listed(axes), _quantizer_in(custom_quantizer)
+    check_changeable(settings, listed)
+    check_quantizer(settings, decide)
+    rounds = planned_rounds(settings)
+    if not 1 <= turns <= min(_MAX_TURNS, rounds):
+        raise InputError(
+            f"--turns must be from 1 to {_MAX_TURNS}, and at most a point's {rounds:,} rounds."
+        )
+    if settings.protocol.beta_table:
+        inputs[settings.protocol.beta_table] = _digest(Path(settings.protocol.beta_table))
+        Steering(settings)  # Refuses a faulty table.
+    tidied = _tidied(listed, lambda key, value: changed(settings, changes_text({key: value})))
+    return Plan(
+        format=FORMAT_VERSION,
+        version=__version__,
+        engine="lab",
+        axes=tidied,
+        settings=settings,
+        inputs=inputs,
+        turns=turns,
+    )
+
+
+def _listed(axes: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     if not axes:
         raise InputError(
-            "the grid is empty: no setting is varied. Add one, as in --vary channel.los=0,0.5."
+            "the grid is empty: no setting is varied. Add one, as in --vary protocol.beta=0.5,0.7."
         )
     listed = {key: list(values) for key, values in axes.items()}
     if (size := math.prod(map(len, listed.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points. Keep it to {MAX_POINTS:,}.")
     if empty := [key for key, values in listed.items() if not values]:
         raise InputError(f"the grid is empty: {empty[0]} has no values. Give it at least one.")
-    if settings.run.seed is None:
-        settings = _changed(settings, {"run.seed": Randomness(None, "").integer(_SEED_BITS)})
-    settings = _changed(settings, {key: values[0] for key, values in listed.items()})
+    return listed
 
-    tidied: dict[str, list[Any]] = {}
-    inputs: dict[str, str] = {}
+
+def _tidied(
+    listed: Mapping[str, list[Any]], settings_with: Callable[[str, Any], Settings]
+) -> dict[str, list[Any]]:
+    """Each value once, and as the settings spell it."""
+    tidied = {}
     for key, values in listed.items():
-        distinct = {}
-        for value in values:
-            varied = _changed(settings, {key: value})
-            _check(varied, engine, inputs)
-            text = to_json(flatten(varied)[key])
-            distinct[text] = msgspec.json.decode(text)
-        tidied[key] = list(distinct.values())
-    return Plan(
-        format=FORMAT_VERSION,
-        version=__version__,
-        engine=msgspec.convert(engine, Engine),
-        axes=tidied,
-        settings=settings,
-        inputs=inputs,
-    )
+        texts = dict.fromkeys(to_json(flatten(settings_with(key, value))[key]) for value in values)
+        tidied[key] = [msgspec.json.decode(text) for text in texts]
+    return tidied
+
+
+def _quantizer_in(file: Path | None) -> tuple[Decide | None, dict[str, str]]:
+    """A plan keeps the file's digest and not its path, so that a sweep's folder can run no code."""
+    return load_quantizer(file), {_QUANTIZER: _digest(file)} if file else {}
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path, _MAX_INPUT_BYTES)).hexdigest()
 
 
 def _changed(settings: Settings, values: Mapping[str, Any]) -> Settings:
@@ -128,6 +218,6 @@ def _check(settings: Settings, engine: str, inputs: dict[str, str]) -> None:
     values = flatten(settings)
     for path in (values[key] for key in PATH_SETTINGS):
         if path and path not in inputs:
-            inputs[path] = hashlib.sha256(read_bytes(Path(path), _MAX_INPUT_BYTES)).hexdigest()
+            inputs[path] = _digest(Path(path))
     if settings.protocol.beta_table:
         Steering(settings)  # Refuses a faulty table.

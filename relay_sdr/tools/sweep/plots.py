@@ -1,4 +1,4 @@
-"""One picture for each figure of a sweep, with its confidence intervals."""
+"""One picture for each figure of a sweep, with its confidence intervals and the theory."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,10 +18,13 @@ _Row = dict[str, Any]
 _LABELS = {
     "delivered_bits_per_round": "Delivered bits per round",
     "secret_bits_per_round": "Secret bits per round",
+    "secret_bits_per_second": "Secret bits per second",
     "mean_n_xor": "Broadcast bits per round",
     "outage_rate": "Broadcast outage",
+    "mismatch": "Pairwise mismatch",
     "mean_beta": "Mean β",
 }
+_LOGARITHMIC = ("outage_rate", "mismatch")
 _SETTING_NAMES = {
     "channel.snr_db": "SNR (dB)",
     "channel.los": "LOS share",
@@ -33,10 +36,17 @@ _SETTING_NAMES = {
     "protocol.mismatch": "Mismatch target ε",
     "protocol.max_outage": "Outage limit η",
     "protocol.scheme": "Scheme",
+    "protocol.quantizer": "Quantizer",
+    "protocol.custom_quantizer": "Quantizer",
+    "radio.backoff_db": "Back-off (dB)",
+}
+_VALUE_NAMES = {
+    ("protocol.custom_quantizer", "false"): "built-in",
+    ("protocol.custom_quantizer", "true"): "custom",
 }
 _MAX_PANELS = 12
 _MAX_LABEL = 32
-_MARKERS = "osD^vP<>X*"
+_MARKERS = "osD^P<>X*"
 _LEVEL_STYLES = ("--", ":", "-.")
 
 
@@ -55,12 +65,14 @@ class _Layout(NamedTuple):
 
 
 def plot_sweep(summary: dict[str, Any]) -> list[Path]:
-    """PNG and PDF files in the sweep's folder, from what `run_sweep` gave."""
-    paths = []
+    """PNG and PDF files in the sweep's folder, from its summary. Each has its caption beside it."""
+    paths, folder = [], Path(summary["folder"])
     for name in _LABELS:
         if any(_is_worth_drawing(row, name) for row in summary["points"]):
             with print_style(mathtext=False):
-                paths += save_figure(draw_figure(summary, name), Path(summary["folder"]), name)
+                paths += save_figure(
+                    draw_figure(summary, name), folder, name, _caption(summary, name)
+                )
     return paths
 
 
@@ -85,41 +97,84 @@ def draw_figure(summary: dict[str, Any], name: str) -> Figure:
         plot.remove()
     for plot in plots[:count:columns]:
         plot.set_ylabel(_LABELS[name])
-    if name == "outage_rate" and _spans_decades([row[name] for row in summary["points"]], 1.5):
-        plots[0].set_yscale("log", nonpositive="clip")
-        plots[0].set_ylim(bottom=min(filter(None, (row[name] for row in summary["points"]))) / 3)
-        plots[0].yaxis.set_major_formatter("{x:g}")
-        plots[0].yaxis.set_minor_formatter("")
-    _add_legend(plots[columns - 1], layout, axes)
-    caption = ENGINE_NAMES[summary["engine"]].replace("symbol", "Symbol").replace("wave", "Wave")
-    caption += "" if name == "secret_bits_per_round" else "; 95% confidence intervals"
-    caption += f"; the first {count} of {len(panels)} panels" if count < len(panels) else ""
-    figure.suptitle(caption, fontsize=8)
+    if name in _LOGARITHMIC:
+        _scale_y(plots[0], summary["points"], name)
+    _add_legend(plots[columns - 1], layout, axes, _has_theory(summary["points"], name))
     return figure
+
+
+def _caption(summary: dict[str, Any], name: str) -> str:
+    rows, layout = summary["points"], _Layout.of(summary["axes"])
+    fixed = [_named(key, values[0]) for key, values in summary["axes"].items() if len(values) == 1]
+    source = ENGINE_NAMES[summary["engine"]]
+    sentences = [
+        f"{_LABELS[name]} against {_title(layout.x)}{''.join(f', with {each}' for each in fixed)}.",
+        f"Measured by {source}: {summary['radio']}."
+        if summary["engine"] == "lab"
+        else f"Simulated with the {source}.",
+    ]
+    if any(row.get(f"{name}_low") is not None for row in rows):
+        sentences.append("Bars: 95% confidence intervals.")
+    if name in _LOGARITHMIC and any(row.get(name) == 0 for row in rows):
+        sentences.append("Downward triangles: upper limits, where none was seen.")
+    if _has_theory(rows, name):
+        code = "an ideal code" if summary["engine"] == "formula" else "the testbed's code"
+        where = ", at each point's measured LOS share and SNR" * (summary["engine"] == "lab")
+        sentences.append(f"Solid lines: theory for ideal radios and {code}{where}.")
+    if (panels := len(_grouped(rows, layout.panels))) > _MAX_PANELS:
+        sentences.append(f"The first {_MAX_PANELS} of {panels} panels are shown.")
+    return " ".join(sentences)
 
 
 def _draw_line(plot: Any, rows: Sequence[_Row], x: str, name: str, look: dict[str, Any]) -> None:
     """Beside numbers, a word such as `auto` is drawn as a level across the panel."""
+    curve = {"color": look["color"]}
     if any(_is_number(row[x]) for row in rows):
         words = [row for row in rows if not _is_number(row[x])]
         rows = sorted((row for row in rows if _is_number(row[x])), key=lambda row: row[x])
-        places = [row[x] for row in rows]
+        places = np.array([row[x] for row in rows])
         for index, (value, low, high) in enumerate(_estimates(words, name).T):
             if math.isfinite(value):
                 plot.axhline(value, color=look["color"], linestyle=_level_style(index), linewidth=1)
             if math.isfinite(low):
                 plot.axhspan(low, high, color=look["color"], alpha=0.12, linewidth=0)
+        # Solid lines are the theory's. A dotted one only leads the eye.
+        look = look | {"linestyle": "none" if _has_theory(rows, name) else ":"}
     else:
-        places, look = list(range(len(rows))), look | {"linestyle": "none"}
+        places, look = np.arange(len(rows)), look | {"linestyle": "none"}
+        curve |= {"linestyle": "none", "marker": "_", "markersize": 16}
     value, low, high = _estimates(rows, name)
+    if name in _LOGARITHMIC and (unseen := value == 0).any():
+        plot.plot(places[unseen], high[unseen], **look | {"marker": "v", "linestyle": "none"})
+        value[unseen] = np.nan
     reach = np.maximum([value - low, high - value], 0)
     plot.errorbar(places, value, reach, capsize=1.5, elinewidth=0.6, **look)
+    if _has_theory(rows, name):
+        plot.plot(places, [row[f"theory_{name}"] or np.nan for row in rows], **curve)
+
+
+def _has_theory(rows: Iterable[_Row], name: str) -> bool:
+    return any(row.get(f"theory_{name}") for row in rows)
+
+
+def _scale_y(plot: Any, rows: Sequence[_Row], name: str) -> None:
+    """Logarithmic, over whole decades that hold what was measured, and the theory if it is near."""
+    value, _, high = _estimates(rows, name)
+    shown = np.where(value == 0, high, value)
+    top = math.ceil(math.log10(min(1.2 * np.nanmax([shown, high]), 1.0)))
+    least = np.nanmin(shown)
+    expected = min(row.get(f"theory_{name}") or least for row in rows)
+    bottom = math.floor(math.log10(np.clip(expected, least / 30, least) / 1.5))
+    plot.set_yscale("log", nonpositive="clip")
+    plot.set_ylim(10.0**bottom, 1.1 * 10.0**top)
+    plot.yaxis.set_major_formatter("{x:g}")
+    plot.yaxis.set_minor_formatter("")
 
 
 def _scale_x(plot: Any, key: str, values: list[Any]) -> None:
     plot.set_xlabel(_title(key))
     if not (numbers := _numbers(values)):
-        labels = [_label(value) for value in values]
+        labels = [_label(key, value) for value in values]
         slant = {"rotation": 20, "ha": "right"} if sum(map(len, labels)) > 40 else {}
         plot.set_xticks(range(len(values)), labels, **slant)
         plot.set_xlim(-0.5, len(values) - 0.5)
@@ -129,17 +184,22 @@ def _scale_x(plot: Any, key: str, values: list[Any]) -> None:
         plot.xaxis.set_minor_formatter("")
 
 
-def _add_legend(plot: Any, layout: _Layout, axes: dict[str, list[Any]]) -> None:
+def _add_legend(plot: Any, layout: _Layout, axes: dict[str, list[Any]], has_theory: bool) -> None:
     values = axes[layout.lines] if layout.lines else []
     # Many lines shade from one colour to another, so a few of them explain the rest.
     shown = np.unique(np.linspace(0, len(values) - 1, min(len(values), 10)).round()).astype(int)
-    entries = [(_look(index, len(values)), _label(values[index])) for index in shown]
+    marks: dict[str, Any] = {"linestyle": "none"}
+    entries = [
+        (_look(index, len(values)) | marks, _label(layout.lines, values[index])) for index in shown
+    ]
     if _numbers(axes[layout.x]):
         words = [value for value in axes[layout.x] if not _is_number(value)]
         entries += [
             ({"color": "0.3", "linestyle": _level_style(index)}, _named(layout.x, word))
             for index, word in enumerate(words)
         ]
+    if has_theory:
+        entries.append(({"color": "0.3"}, "theory"))
     if entries:
         plot.legend(
             [Line2D([], [], **look) for look, _ in entries],
@@ -154,6 +214,8 @@ def _add_legend(plot: Any, layout: _Layout, axes: dict[str, list[Any]]) -> None:
 def _is_worth_drawing(row: _Row, name: str) -> bool:
     if name == "mean_beta":  # Only where the relay chose it.
         return row.get("mean_beta_low") != row.get("mean_beta_high")
+    if name == "mismatch" and row.get("theory_mismatch") == 0:  # Multi-level keys never differ.
+        return False
     return row.get(name) is not None
 
 
@@ -181,15 +243,15 @@ def _level_style(index: int) -> str:
 
 
 def _named(key: str, value: Any) -> str:
-    return f"{_title(key)} = {_label(value)}"
+    return f"{_title(key)} = {_label(key, value)}"
 
 
 def _title(key: str) -> str:
     return _SETTING_NAMES.get(key, key)
 
 
-def _label(value: Any) -> str:
-    text = value_text(value)
+def _label(key: str | None, value: Any) -> str:
+    text = _VALUE_NAMES.get((key or "", value_text(value)), value_text(value))
     return text if len(text) <= _MAX_LABEL else f"…{text[1 - _MAX_LABEL :]}"
 
 

@@ -16,6 +16,7 @@ ENGINE_NAMES = {
     "symbol": "symbol-level engine",
     "formula": "symbol-level engine, outage from the finite-blocklength formula",
     "waveform": "waveform engine",
+    "lab": "three nodes in a lab",
 }
 
 _MAX_ROWS = 40
@@ -36,10 +37,10 @@ def value_text(value: Any) -> str:
 
 
 @contextmanager
-def sweep_progress(points: int) -> Iterator[Observer]:
+def sweep_progress(total: int, unit: str = "points") -> Iterator[Observer]:
     """On stderr: a bar in a terminal, and an occasional line in a log."""
     with progress_bar() as bar:
-        task, logged = bar.add_task("Points", total=points), time.monotonic()
+        task, logged = bar.add_task(unit.capitalize(), total=total), time.monotonic()
 
         def observe(done: int, news: str | None) -> None:
             nonlocal logged
@@ -48,7 +49,7 @@ def sweep_progress(points: int) -> Iterator[Observer]:
                 bar.console.print(news)
             if bar.disable and time.monotonic() - logged > _LOG_SECONDS:
                 logged = time.monotonic()
-                bar.console.print(f"{done:,} of {points:,} points")
+                bar.console.print(f"{done:,} of {total:,} {unit}")
 
         yield observe
 

@@ -24,11 +24,12 @@ def without_figures(monkeypatch):
     monkeypatch.setattr(folder, "run_all", lambda jobs: ([] for _ in jobs))
 
 
-def test_every_figure_comes_as_png_pdf_and_csv(paper):
+def test_every_figure_comes_as_png_pdf_csv_and_caption(paper):
     assert len(drawing.FIGURES) == 5
     for name in drawing.FIGURES:
         assert (paper / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (paper / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert "95% confidence" in (paper / f"{name}.txt").read_text()
         assert rows_of(paper / f"{name}.csv", source=plan.THEORY)
     (entry,) = rows_of(paper / "table1.csv", los="0.3", snr_db="25")
     assert (entry["beta_opt"], entry["beta_lower_bound"][:5]) == ("0.628", "0.622")

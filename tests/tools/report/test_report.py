@@ -12,7 +12,8 @@ import pytest
 
 from relay_sdr.cli import main
 from relay_sdr.experiment.adjustments import record_adjustment
-from relay_sdr.experiment.results import Series, read_results
+from relay_sdr.experiment.results import read_results
+from relay_sdr.experiment.series import Series
 from relay_sdr.protocol.reports import RoundReport
 from relay_sdr.tools.report import document
 from tests.support.stored import copy_of
@@ -62,7 +63,10 @@ def test_it_is_one_file_with_the_runs_figures_and_no_key(run):
 
     report = Report(run)
 
-    assert f"N_AR, bits per round|{mean:.2f}|113.93" in report.text  # The reference point's.
+    row = re.search(r"N_AR, bits per round\|(.*?)\|(.*?) to (.*?)\|(.*?)\|", report.text)
+    assert (row[1], row[4]) == (f"{mean:.2f}", "113.93")  # The reference point's.
+    assert mean - 4 < float(row[2]) < mean < float(row[3]) < mean + 4
+    assert "An ideal code would lose 2." in report.text
     assert f"Secret|{summary['secret_bits']:,}" in report.text
     assert "The keys are not secret: |the run was seeded" in report.text
     assert "security.pool_bits|2048" in report.text
