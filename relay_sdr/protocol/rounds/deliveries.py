@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from itertools import takewhile
 
 import msgspec
 
@@ -24,7 +25,7 @@ class Deliveries:
     ) -> None:
         self._state, self._channels = state, channels
         self._resends_all = settings.protocol.resend
-        self._most_unchecked = 2 * settings.protocol.rounds_ahead
+        self._receipt_steps = 2 * settings.protocol.rounds_ahead
         self._vetted_round = 0
         self._unreported: dict[int, Broadcast] = {}
         self._unchecked: deque[Broadcast] = deque()
@@ -34,12 +35,12 @@ class Deliveries:
     def complete(self) -> bool:
         return not self._unreported
 
-    def air(self, broadcast: Broadcast) -> None:
+    def air(self, broadcast: Broadcast, step: int) -> None:
         if broadcast.round.phase is Phase.LOST:
             resends = broadcast.report.resends + 1
             broadcast.report = msgspec.structs.replace(broadcast.report, resends=resends)
         broadcast.round.enter(Phase.AIRED)
-        broadcast.receipts = {}
+        broadcast.receipts, broadcast.receipts_due = {}, step + self._receipt_steps + 1
         self._unreported[broadcast.header.round] = broadcast
         self._unchecked.append(broadcast)
 
@@ -65,16 +66,16 @@ class Deliveries:
             broadcast.round.enter(Phase.LOST if may_repeat else Phase.DROPPED)
         yield from self._report()
 
-    def is_awaited(self, ending: bool) -> bool:
+    def is_awaited(self, step: int, ending: bool) -> bool:
         """Whether the next frame must wait for receipts.
 
-        They are due a fixed number of broadcasts later, or when nothing else is left to send.
+        They are due a fixed number of frames later, or when nothing else is left to send.
         """
-        return any(broadcast.round.phase is Phase.AIRED for broadcast in self._due(ending))
+        return any(broadcast.round.phase is Phase.AIRED for broadcast in self._due(step, ending))
 
-    def take_lost(self, ending: bool) -> Broadcast | None:
+    def take_lost(self, step: int, ending: bool) -> Broadcast | None:
         """The next to send again. Its ciphertext is the same, so it says nothing new of the pad."""
-        for broadcast in self._due(ending):
+        for broadcast in self._due(step, ending):
             self._unchecked.popleft()
             if broadcast.round.phase is Phase.LOST:
                 return broadcast
@@ -85,9 +86,8 @@ class Deliveries:
         for broadcast in self._unreported.values():
             yield broadcast.report
 
-    def _due(self, ending: bool) -> list[Broadcast]:
-        count = len(self._unchecked) - (0 if ending else self._most_unchecked)
-        return [self._unchecked[index] for index in range(count)]
+    def _due(self, step: int, ending: bool) -> list[Broadcast]:
+        return list(takewhile(lambda each: ending or each.receipts_due <= step, self._unchecked))
 
     def _report(self) -> Outputs:
         while self._unreported:

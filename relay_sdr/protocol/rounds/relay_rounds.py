@@ -98,7 +98,7 @@ class RelayRounds:
                 self._empty_frames -= 1
             else:
                 self._hear_due_round()
-                broadcast = self._deliveries.take_lost(self._is_ending)
+                broadcast = self._deliveries.take_lost(self._step, self._is_ending)
                 if self._is_ending and not broadcast:
                     return
                 # While stretches fill, frames have room to spare for a second try.
@@ -116,7 +116,7 @@ class RelayRounds:
             return False
         if (due := self._round_to_hear()) and len(due.sightings) < len(ENDS):
             return True
-        if self._deliveries.is_awaited(self._is_ending):
+        if self._deliveries.is_awaited(self._step, self._is_ending):
             return True
         for round_ in self._rounds.values():
             if not self._has_keys_due(round_):
@@ -161,11 +161,11 @@ class RelayRounds:
             yield Counted("frames left idle", earliest_frame - self._next_frame)
         frame = max(self._next_frame, earliest_frame)
         beta, probing = self._begin_round(frame) if probes else (None, Probing())
-        self._next_frame, self._step = frame + 1, self._step + 1
         header, again = None, False
         if broadcast:
             header, again = broadcast.header, broadcast.round.phase is Phase.LOST
-            self._deliveries.air(broadcast)
+            self._deliveries.air(broadcast, self._step)
+        self._next_frame, self._step = frame + 1, self._step + 1
         plan = Plan(
             frame, beta, header, again, probing.gather, probing.closes, self._earliest_sample
         )

@@ -71,3 +71,5 @@ class Broadcast:
     ciphertext: Bits = field(repr=False, default_factory=lambda: NO_BITS)
     receipts: dict[End, bool] = field(default_factory=dict)
     """Whether each end holds its bits, after its latest time on the air."""
+    receipts_due: int = 0
+    """The step from which they are awaited."""

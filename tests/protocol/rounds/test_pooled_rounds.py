@@ -135,3 +135,15 @@ def test_faults_break_no_promise():
     counts = sum((random_schedule(seed, mode) for seed in range(12)), Counter())
     assert min(counts[fault] for fault in ("crash", "lose", "reorder", "replay")) > 5
     assert counts["keyed_runs"] >= 4
+
+
+def test_a_lost_broadcast_does_not_wait_for_the_next_stretch_to_be_sent_again():
+    settings = {"run.rounds": 150, "protocol.rounds_ahead": 8}
+    network = Network(1, settings, outage=0.3, slow=lambda frame: True).run()
+
+    aired, waits = {}, []
+    for step, plan in enumerate(plans(network)):
+        if plan.broadcast:
+            waits += [step - aired[plan.broadcast.round]] if plan.again else []
+            aired[plan.broadcast.round] = step
+    assert 0 < max(waits) < 3 * 8
