@@ -154,7 +154,9 @@ def _add_lab_summaries(results: Results) -> None:
 def _add_theory(results: Results) -> None:
     settings, tally = results.settings, results.tally
     if (results.folder / ADJUSTMENTS_NAME).exists():
-        results.theory_note = "Settings changed during the run, so no one operating point applies."
+        results.theory_note = (
+            "The controls were moved, by hand or by a sweep, so no one operating point applies."
+        )
         return
     links = configured_links(settings)
     results.theory_note = "Theory is for ideal radios on this channel, at the run's mean β."
