@@ -11,6 +11,7 @@ from relay_sdr.files import encoding_of, read_bytes
 
 FORMATS = ("ascii", "bytes", "packed", "keys")
 MAX_FILE_BYTES = 1 << 25
+_FEWEST_BYTES_TO_TELL = 64
 
 _COMMENT = re.compile(r"#.*")
 _NOT_ASCII_BITS = re.compile(r"[^01\s,;\"\x1a]")
@@ -23,8 +24,8 @@ def read_bits(path: Path, form: str | None = None) -> tuple[Bits, str]:
     if form not in (None, *FORMATS):
         raise InputError(f"there is no format {form!r}. Choose from: {', '.join(FORMATS)}.")
     data = read_bytes(path, MAX_FILE_BYTES)
-    form = form or _detect(data)
     try:
+        form = form or _detect(data)
         bits = _parse(data, form)
     except InputError as error:
         raise InputError(f"{path}: {error}. Mend it, or name its format with --format.") from None
@@ -40,8 +41,19 @@ def _detect(data: bytes) -> str:
         return "bytes"
     text = _decode(head)
     if _CONTROL.search(text) or 4 * len(text.encode("ascii", "ignore")) < 3 * len(text):
+        _check_full_width(data)
         return "packed"
     return "keys" if _KEY_LINE.search(text) and re.search("[2-9]", text) else "ascii"
+
+
+def _check_full_width(data: bytes) -> None:
+    """SP 800-90B's own files hold one narrow sample in each byte, and the rest of it is zeros."""
+    width = int(np.frombuffer(data, np.uint8).max()).bit_length()
+    if width < 8 and len(data) >= _FEWEST_BYTES_TO_TELL:
+        raise InputError(
+            f"these look like {width}-bit samples, one to a byte, and as packed bits their zeros "
+            "would be tested too"
+        )
 
 
 def _decode(data: bytes) -> str:

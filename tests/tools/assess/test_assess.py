@@ -75,3 +75,12 @@ def test_any_bytes_give_bits_or_our_own_error(tmp_path, data, form):
     (tmp_path / "bits").write_bytes(data)
     with suppress(InputError):
         assert set(read_bits(tmp_path / "bits", form)[0].tolist()) <= {0, 1}
+
+
+@pytest.mark.parametrize("width", [2, 4, 7])
+def test_narrow_samples_do_not_pass_for_packed_bits(rng, tmp_path, width):
+    (path := tmp_path / "samples.bin").write_bytes(rng.integers(2**width, size=999, dtype="u1"))
+
+    with pytest.raises(InputError, match=f"look like {width}-bit samples"):
+        read_bits(path)
+    assert len(read_bits(path, "packed")[0]) == 8 * 999
