@@ -88,6 +88,8 @@ def extract(
     *traces: "str | Path | ArrayLike",
     settings: Settings | None = None,
     columns: str | None = None,
+    sides: bool = False,
+    probes: str | None = None,
     time: str | None = None,
     channel: str | None = None,
     eve: "Sequence[str | Path | ArrayLike]" = (),
@@ -106,7 +108,7 @@ def extract(
         raise InputError("eve takes a list, with a file or an array for each trace.")
     sources, eves = ([Path(s) if isinstance(s, str) else s for s in each] for each in (traces, eve))
     decide = _quantizer(custom_quantizer)
-    read = read_traces(sources, Selection(columns, time, eve_columns, channel), eves)
+    read = read_traces(sources, Selection(columns, time, eve_columns, channel, sides, probes), eves)
     summary, keys = extraction.extract(read, with_quantizer(settings or Settings(), decide), decide)
     return summary, {key.id: key.material for key in keys}
 

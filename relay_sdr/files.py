@@ -30,14 +30,18 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with Unix line ends, whichever way an editor saved it."""
-    data = read_bytes(path, max_bytes)
+    text = decoded(read_bytes(path, max_bytes))
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8.")
+    return text
+
+
+def decoded(data: bytes) -> str:
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         # A legacy code page. Names and numbers are ASCII, so only comments can be misread.
         text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

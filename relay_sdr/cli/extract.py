@@ -15,19 +15,28 @@ def extract(
         list[Path],
         typer.Argument(
             metavar="FILE [FILE]",
-            help="A two-way trace as CSV, .npy or .mat. Two make a relay experiment: A and the "
-            "relay, then B and the relay.",
+            help="A two-way trace. Two make a relay experiment: A and the relay, then B and the "
+            "relay. Text, .xlsx, .npy, .npz, .mat, HDF5 and Wi-Fi CSI logs are read.",
         ),
     ],
     columns: Annotated[
         str | None,
         typer.Option(
             metavar="ONE,OTHER",
-            help="The two sides, by name or by number from 1. RE+IM makes a complex side.",
+            help="The two sides, by name or by number from 1. RE+IM makes a complex side, "
+            "and a matrix's name a wideband one.",
         ),
     ] = None,
+    sides: Annotated[
+        bool,
+        typer.Option("--sides", help="Each file is one end's own log: two for a link."),
+    ] = False,
+    probes: Annotated[
+        str | None,
+        typer.Option(metavar="AXIS", help="Whether a matrix's rows or columns are the probes."),
+    ] = None,
     time: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The times, to align an eavesdropper by.")
+        str | None, typer.Option(metavar="COLUMN", help="The times, to join logs by.")
     ] = None,
     channel: Annotated[
         str | None,
@@ -57,7 +66,9 @@ def extract(
 
     given, decide = options.overrides_from(overrides, seed=seed), load_quantizer(custom_quantizer)
     settings = with_quantizer(with_overrides(Settings(), given), decide)
-    traces = read_traces(files, Selection(columns, time, eve_columns, channel), eve or ())
+    traces = read_traces(
+        files, Selection(columns, time, eve_columns, channel, sides, probes), eve or ()
+    )
     result, keys = extraction.extract(traces, settings, decide)
     if out:
         create_private(out, "".join(f"{key.id} {key.material.hex()}\n" for key in keys))

@@ -74,11 +74,19 @@ class Chain:
         self.links = {link: KeyedLink() for link in traces}
 
     def run(self, rows: int) -> None:
-        """Keys the first `rows` rows of each trace, and fills `links`."""
+        """Keys the first `rows` rows of each trace, and fills `links`.
+
+        Each mode of a wideband trace follows the one before it, as if it were a later stretch.
+        """
         blocks, batches = self._settings.protocol.blocks, [0]
-        stretches, samples = list(_stretches(-(-rows // blocks), blocks)), 0
+        length, modes = -(-rows // blocks), min(trace.modes for trace in self._traces.values())
+        stretches, samples = list(_stretches(length, blocks, modes)), 0
         for rounds, following in zip(stretches, [*stretches[1:], None], strict=True):
-            taken = {link: trace.take(rounds) for link, trace in self._traces.items()}
+            mode, first = divmod(rounds.start, length)
+            taken = {
+                link: trace.take(mode, first * blocks, rounds)
+                for link, trace in self._traces.items()
+            }
             samples += max(len(guesses) for _, _, guesses in taken.values())
             last = (
                 following is None
@@ -161,8 +169,8 @@ class Chain:
                     side[void] = [replace(k, bits=NO_BITS, exposure=NO_BITS) for k in side[void]]
 
 
-def _stretches(rounds: int, blocks: int) -> Iterator[range]:
+def _stretches(rounds: int, blocks: int, modes: int) -> Iterator[range]:
     """The whole trace is known, so they are of even length."""
     count = -(-rounds // max(min(HISTORY_PROBES // blocks, MOST_POOLED_ROUNDS), 1))
-    for index in range(count):
+    for index in range(modes * count):
         yield range(index * rounds // count, (index + 1) * rounds // count)

@@ -24,7 +24,7 @@ from relay_sdr.roles import ENDS
 from relay_sdr.settings import Settings, flatten
 from relay_sdr.tools.extract.chain import Chain, KeyedLink
 from relay_sdr.tools.extract.reading import Trace
-from relay_sdr.tools.extract.sides import UselessError
+from relay_sdr.tools.extract.sides import Sides, UselessError, sides_of
 from relay_sdr.tools.extract.stretches import Stretches
 
 FORMAT_VERSION = 1
@@ -105,10 +105,11 @@ def _key_links(
     traces: Sequence[Trace], settings: Settings, decide: Decide | None
 ) -> tuple[list[KeyedLink], list[dict[str, Any]]]:
     """Each trace's pairwise keys, and its entry in the result."""
-    usable, refusals = {}, {}
+    sides, usable, refusals = {}, {}, {}
     for name, trace in zip(ENDS, traces, strict=False):
         try:
-            usable[name] = Stretches(trace, name, settings)
+            sides[name] = sides_of(trace, settings, Randomness(settings.run.seed, f"dither/{name}"))
+            usable[name] = Stretches(trace, sides[name], name, settings)
         except UselessError as error:
             refusals[name] = [str(error)]
     chain = Chain(usable, settings, any(trace.eve is not None for trace in traces), decide)
@@ -116,7 +117,7 @@ def _key_links(
         chain.run(min(int(trace.rows[-1]) + 1 for trace in traces))
     links = [chain.links.get(name, KeyedLink()) for name in ENDS[: len(traces)]]
     return links, [
-        _describe(trace, usable.get(name), link, refusals.get(name, []))
+        _describe(trace, sides.get(name), usable.get(name), link, refusals.get(name, []))
         for name, trace, link in zip(ENDS, traces, links, strict=False)
     ]
 
@@ -170,18 +171,26 @@ def _distil(
 
 
 def _describe(
-    trace: Trace, stretches: Stretches | None, link: KeyedLink, refusals: list[str]
+    trace: Trace,
+    sides: Sides | None,
+    stretches: Stretches | None,
+    link: KeyedLink,
+    refusals: list[str],
 ) -> dict[str, Any]:
     reasons = [*refusals, *(stretches.reasons if stretches else []), *link.reasons]
     scores = {name: value for name, value in link.eve.figures().items() if name.startswith("raw_")}
     return {
         "file": trace.origin,
         "columns": list(trace.names),
+        "paired_by": trace.paired_by,
+        "reading": trace.notes,
         "channel_column": trace.channel_name,
         "probes": len(trace.first),
         "dropped_probes": trace.dropped,
-        "correlation": stretches.sides.correlation if stretches else None,
-        "magnitudes": bool(stretches and stretches.sides.are_magnitudes),
+        "correlation": sides.correlation if sides else None,
+        "magnitudes": bool(sides and sides.are_magnitudes),
+        "subcarriers": trace.first.shape[1] if trace.first.ndim == 2 else 1,
+        "modes": sides.first.shape[1] if sides else None,
         "decorrelated": bool(stretches and stretches.is_correlated),
         "likeness": link.likeness,
         "pairwise_bits": sum(len(key.bits) for key in link.at_relay),

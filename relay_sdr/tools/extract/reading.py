@@ -1,37 +1,30 @@
-"""From a file's columns to a trace: the two sides, and what an eavesdropper heard."""
+"""From files to traces: the two sides of a link, paired, and what an eavesdropper heard."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import zip_longest
-from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from relay_sdr.arrays import Ints, Reals, Samples
+from relay_sdr.arrays import Ints, Samples
 from relay_sdr.errors import InputError
-from relay_sdr.files import read_bytes, read_text
-from relay_sdr.tools.extract.binary import read_array, read_mat, read_npy
-from relay_sdr.tools.extract.columns import MAX_FILE_BYTES, MAX_ROWS, Column
-from relay_sdr.tools.extract.delimited import read_delimited
-
-Source: TypeAlias = Path | ArrayLike
-"""A file, or the array that a .npy file would hold."""
-
-_TIME_NAME = re.compile(r"(t|ts|time|timestamp|datetime|secs?|seconds|epoch)(?![a-z])", re.I)
-_EVE_NAME = re.compile(r"(?<![a-z])(eve|eavesdropper)(?![a-z])", re.I)
-_COUNTER_NAME = re.compile(r"n|id|no\.?|index|seq|sequence|probe|packet|sample|row", re.I)
-_CHANNEL_NAME = re.compile(
-    r"((rf|radio|ble|hop|carrier|cent[er]{2})[ _.-]?)?(ch|chan|channel|freq|frequency)"
-    r"([ _.-]?(no|nr|num|number|id|idx|index|[(\[]?[kmg]?hz[)\]]?))?",
-    re.I,
+from relay_sdr.tools.extract import choosing, pairing
+from relay_sdr.tools.extract.choosing import Side, label
+from relay_sdr.tools.extract.files import (
+    Column,
+    Source,
+    blaming,
+    name_of,
+    read_columns,
 )
-_QUANTITY_NAME = re.compile(r"(?<![a-z])(rss|si?nr|lqi|noise|rsrp|rsrq)")
-# A series that only rises for this long is a counter or a clock, not a channel.
-_RISING_ROWS = 16
+
+_EVE_NAME = re.compile(r"(?<![a-z])(eve|eavesdropper)(?![a-z])", re.I)
+_OR_SIDES = (
+    ". If each file is one end's own log, add --sides. "
+    "Otherwise each must hold both ends of one of a relay's links"
+)
 
 
 @dataclass(frozen=True)
@@ -39,24 +32,33 @@ class Selection:
     """Columns by name or by number from 1. `RE+IM` joins two into complex samples."""
 
     sides: str | None = None
-    """Two, with a comma between them."""
+    """Two, with a comma between them. With `apart`, one may serve for both files."""
     time: str | None = None
     eve: str | None = None
     """Any number, in the eavesdropper's file if there is one and otherwise in the trace's."""
     channel: str | None = None
     """The one that says on which frequency each probe was taken."""
+    apart: bool = False
+    """Whether each end of a link has a file of its own."""
+    probes: str | None = None
+    """`rows` or `columns`: which of a matrix's axes runs through the probes."""
 
 
 @dataclass(frozen=True)
 class Trace:
     origin: str
-    """Its file, or that it was an array."""
+    """Its file or files, or that it was an array."""
     names: tuple[str, str]
     first: Samples
     second: Samples
+    """A value for each probe, or a row of subcarriers."""
     rows: Ints
-    """Of each probe in the file. Those that either side missed are left out."""
+    """Of each probe among all that were sent. Those that either side missed are left out."""
     dropped: int
+    paired_by: str = "row"
+    """Or `counter`, or `time`."""
+    notes: list[str] = field(default_factory=list)
+    """How it was read, in sentences."""
     eve: Samples | None = None
     """One row for each probe and one column for each of her measurements; NaN if she missed it."""
     eve_alignment: str | None = None
@@ -66,250 +68,217 @@ class Trace:
     channel_name: str | None = None
 
 
+class _File:
+    """Its columns, by what they are for."""
+
+    def __init__(self, source: Source, selection: Selection, holds_eve: bool) -> None:
+        self.source, self.columns = source, read_columns(source, selection.probes)
+        with blaming(source):
+            self.clock = choosing.clock_in(self.columns, selection.time)
+            named = ",".join(filter(None, (selection.sides, selection.eve)))
+            self.channel = choosing.channel_in(self.columns, selection.channel, named)
+            self.heard = self.chosen(selection.eve) if selection.eve and holds_eve else []
+            self.signals = choosing.signals_in(
+                self.columns, [self.clock, self.channel, *self.heard]
+            )
+        if holds_eve and not (self.heard or selection.sides) and len(self.signals) > 2:
+            self.heard = [column for column in self.signals if _EVE_NAME.search(column.name)]
+            self.signals = choosing.signals_in(self.signals, self.heard)
+        self.counters = choosing.counters_in(self.columns, self.clock)
+
+    def chosen(self, choice: str) -> list[Column]:
+        return [column for side in choosing.chosen(self.columns, choice) for column in side]
+
+
+class _Log(NamedTuple):
+    """One end's."""
+
+    file: _File
+    side: Side
+    values: Samples
+    """NaN where it missed a probe."""
+    marked: int
+    """How many of those it had marked with a number."""
+
+    @classmethod
+    def of(cls, file: _File, side: Side) -> "_Log":
+        values = _side_by_side(side) if len(side) > 1 else side[0].values.copy()
+        values[missed := pairing.missed(values)] = np.nan
+        return cls(file, side, values, int(missed.sum()))
+
+    def fitting(self, column: Column | None) -> Column | None:
+        """The column, if it is sound and has a value for each of this log's rows."""
+        fits = column and not column.flaw and len(column.values) == len(self.values)
+        return column if fits else None
+
+
 def read_traces(
     sources: Sequence[Source], selection: Selection, eves: Sequence[Source] = ()
 ) -> list[Trace]:
     """One link's, or the two of a relay experiment. `eves` is empty, or has one for each."""
-    if not 1 <= len(sources) <= 2:
-        raise InputError(f"{len(sources)} traces cannot be used. Give one, or two for a relay.")
-    if len(eves) not in (0, len(sources)):
-        raise InputError("give --eve once for each trace, or not at all.")
-    pairs = zip_longest(sources, eves)
-    return [read_trace(source, selection, eve) for source, eve in pairs]
+    if selection.probes not in (None, "rows", "columns"):
+        raise InputError(f"--probes takes rows or columns, not {selection.probes!r:.40}.")
+    if len(sources) not in ((2, 4) if selection.apart else (1, 2)):
+        wanted = "two for a link, or four" if selection.apart else "one, or two"
+        raise InputError(f"{len(sources)} traces cannot be used. Give {wanted} for a relay.")
+    with np.errstate(all="ignore"):
+        files = [_File(source, selection, holds_eve=not len(eves)) for source in sources]
+        links = _links(files, selection)
+        if len(eves) not in (0, len(links)):
+            raise InputError("give --eve once for each trace, or not at all.")
+        return [_trace(logs, selection, eve) for logs, eve in zip_longest(links, eves)]
 
 
-def read_trace(
-    source: Source, selection: Selection | None = None, eve: Source | None = None
-) -> Trace:
-    has_own_file = eve is not None
-    selection = selection or Selection()
-    columns = _read_columns(source)
-    with _blaming(source):
-        clock = _clock(columns, selection.time)
-        heard = _chosen(columns, selection.eve) if selection.eve and not has_own_file else []
-        channel = _channel(columns, selection)
-        taken = [*heard, channel] if channel else heard
-        rest = [column for column in _signals(columns, clock) if not _is_among(column, taken)]
-        if not (heard or has_own_file or selection.sides) and len(rest) > 2:
-            heard = [column for column in rest if _EVE_NAME.search(column.name)]
-            rest = [column for column in rest if not _is_among(column, heard)]
-        first, second = _pair(columns, rest, selection.sides)
-        _check_usable([first, second, *heard, *filter(None, [channel])])
-        _check_one_quantity(first, second)
-    overheard, alignment = (_side_by_side(heard), "row") if heard else (None, None)
+def _links(files: list[_File], selection: Selection) -> list[tuple[_Log, _Log]]:
+    has_one_reading = len(files) == 2 and all(len(file.signals) == 1 for file in files)
+    if selection.apart or (has_one_reading and not selection.sides):
+        choices = selection.sides.split(",") if selection.sides else [None]
+        if len(choices) > 2:
+            raise InputError("with --sides, --columns takes one column, or one for each end.")
+        logs = []
+        for index, file in enumerate(files):
+            with blaming(file.source):
+                choice = choices[index % len(choices)]
+                logs.append(_Log.of(file, choosing.one_side(file.columns, file.signals, choice)))
+        links = list(zip(logs[::2], logs[1::2], strict=True))
+        for first, second in links:
+            with blaming(first.file.source, second.file.source):
+                choosing.check_alike(first.side, second.side)
+        return links
+    return [_both_in(file, selection, _OR_SIDES * (len(files) == 2)) for file in files]
+
+
+def _both_in(file: _File, selection: Selection, advice: str) -> tuple[_Log, _Log]:
+    with blaming(file.source):
+        try:
+            first, second = choosing.both_sides(file.columns, file.signals, selection.sides)
+            choosing.check_alike(first, second)
+        except InputError as error:
+            raise InputError(f"{error}{advice}") from None
+    return _Log.of(file, first), _Log.of(file, second)
+
+
+def _trace(logs: tuple[_Log, _Log], selection: Selection, eve: Source | None) -> Trace:
+    (first, second), file = logs, logs[0].file
+    sources = [file.source] if file is second.file else [file.source, second.file.source]
+    with blaming(*sources):
+        hops = next((log for log in logs if log.file.channel), first)
+        channel = hops.file.channel
+        choosing.check_usable([*first.side, *file.heard])
+        choosing.check_usable([*hops.side, *filter(None, [channel])])
+        pairs, paired_by, notes = _pairs(first, second)
+    overheard, alignment = (_side_by_side(file.heard), "row") if file.heard else (None, None)
     if eve is not None:
-        overheard, alignment = _read_eve(eve, selection, first, clock, source)
-    kept = np.isfinite(first.values) & np.isfinite(second.values)
+        overheard, alignment = _read_eve(eve, selection, first)
+    ours, theirs = first.values[pairs.first], second.values[pairs.second]
+    if ours.ndim == 2:  # A subcarrier that is never measured must not cost every probe.
+        measured = np.isfinite(ours + theirs).sum(axis=0) * 2 >= len(ours)
+        ours, theirs = ours[:, measured], theirs[:, measured]
+    kept = (np.isfinite(ours) & np.isfinite(theirs)).all(axis=tuple(range(1, ours.ndim)))
     channels = None
     if channel:
-        kept &= np.isfinite(channel.values)
-        channels = np.unique(channel.values[kept], return_inverse=True)[1]
+        frequencies = channel.values[pairs.first if hops is first else pairs.second]
+        kept &= np.isfinite(frequencies)
+        channels = np.unique(frequencies[kept], return_inverse=True)[1]
+    notes += dict.fromkeys(column.note for log in logs for column in log.side if column.note)
+    if marked := first.marked + second.marked:
+        notes.append(f"{marked:,} zeros or like marks stand for missed probes.")
     return Trace(
-        _name(source),
-        (first.name, second.name),
-        first.values[kept],
-        second.values[kept],
-        np.flatnonzero(kept),
-        int(np.count_nonzero(~kept)),
-        None if overheard is None else overheard[kept],
+        " and ".join(map(name_of, sources)),
+        (label(first.side), label(second.side)),
+        ours[kept],
+        theirs[kept],
+        pairs.places[kept],
+        len(first.values) + len(second.values) - len(kept) - int(kept.sum()),
+        paired_by,
+        notes,
+        None if overheard is None else overheard[pairs.first][kept],
         alignment,
         channels if channels is not None and channels.any() else None,
         channel.name if channel else None,
     )
 
 
-def _name(source: Source) -> str:
-    return str(source) if isinstance(source, Path) else "the array"
-
-
-@contextmanager
-def _blaming(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{_name(source)}: {error}.") from None
-
-
-def _read_columns(source: Source) -> list[Column]:
-    if not isinstance(source, Path):
-        with _blaming(source):
-            return read_array(source)
-    if reader := {".npy": read_npy, ".mat": read_mat}.get(source.suffix.lower()):
-        data = read_bytes(source, MAX_FILE_BYTES)
-        with _blaming(source):
-            return reader(data)
-    if source.suffix.lower() in (".xlsx", ".xls", ".ods", ".npz", ".zip", ".gz"):
+def _pairs(first: _Log, second: _Log) -> tuple[pairing.Pairs, str, list[str]]:
+    """Also by what they were paired, and the same in sentences."""
+    ways = []
+    for name, columns in (("counter", _counters(first, second)), ("time", _clocks(first, second))):
+        if columns:
+            join = pairing.by_counter if name == "counter" else pairing.by_time
+            keys = columns[0].values.real, columns[1].values.real
+            words = f"the {name}s in {' and '.join(dict.fromkeys(repr(c.name) for c in columns))}"
+            ways.append((join(first.values, second.values, keys), name, words))
+    if len(first.values) == len(second.values):
+        ways.append((pairing.by_row(first.values, second.values), "row", "their order"))
+    ways = [way for way in ways if len(way[0].first) or way[1] == "row"]
+    if not ways:
         raise InputError(
-            f"{source}: {source.suffix} files are not read. Save it as CSV, .npy or .mat."
+            f"they have {len(first.values):,} and {len(second.values):,} rows, and no counter or "
+            "time in common to join them on. Give both such a column, or the same rows"
         )
-    text = read_text(source, MAX_FILE_BYTES)
-    with _blaming(source):
-        return read_delimited(text)
-
-
-def _is_among(column: Column, others: Sequence[Column]) -> bool:
-    return any(column is other for other in others)
-
-
-def _clock(columns: list[Column], choice: str | None) -> Column | None:
-    if choice:
-        return _find(columns, choice)
-    clocks = [column for column in columns if column.kind == "clock"]
-    clocks += [c for c in columns if c.kind == "number" and _TIME_NAME.match(c.name)]
-    # A column of dates may stand beside one of times. The finer is the better clock.
-    return max(clocks, key=lambda column: len(np.unique(column.values)), default=None)
-
-
-def _channel(columns: list[Column], selection: Selection) -> Column | None:
-    """A column that names the frequency is never ignored: a hopping radio would look random."""
-    if selection.channel:
-        return _find(columns, selection.channel)
-    chosen = ",".join(filter(None, (selection.sides, selection.eve))).replace("+", ",").split(",")
-    named = [
-        column
-        for number, column in enumerate(columns, 1)
-        if _CHANNEL_NAME.fullmatch(column.name)
-        and {column.name.lower(), str(number)}.isdisjoint(part.strip().lower() for part in chosen)
-    ]
-    varying = [column for column in named if column.flaw or len(np.unique(column.values)) > 1]
-    if len(varying) > 1:
-        raise InputError(
-            f"{' and '.join(repr(column.name) for column in varying)} may each name the frequency. "
-            "Choose one with --channel"
+    # A column may count one radio's own packets, and say nothing of the other's.
+    scores = [pairing.agreement(first.values[p.first], second.values[p.second]) for p, _, _ in ways]
+    pairs, name, words = next(w for w, s in zip(ways, scores, strict=True) if s > max(scores) - 0.1)
+    notes = [f"The rows are paired by {words}."]
+    if pairs.offset:
+        unit = {"row": "rows", "counter": "counts", "time": "times"}[name]
+        notes.append(
+            f"The two sides had slipped: they agree once {pairs.offset:+g} is added to the "
+            f"second's {unit}, so that was done."
         )
-    if varying and varying[0].flaw:
-        raise InputError(
-            f"column {varying[0].name!r} seems to name the frequency, but {varying[0].flaw}. "
-            "Number the frequencies, or rename it"
-        )
-    return next(iter(varying or named), None)
+    return pairs, name, notes
 
 
-def _check_one_quantity(first: Column, second: Column) -> None:
-    """One radio's RSSI and SNR move together, although no second radio saw the channel."""
-    one, other = ({*_QUANTITY_NAME.findall(column.name.lower())} for column in (first, second))
-    if one and other and one.isdisjoint(other):
-        raise InputError(
-            f"{first.name!r} and {second.name!r} are different quantities, as in one radio's own "
-            "log. A trace needs the same quantity from both ends of a link"
-        )
+def _counters(first: _Log, second: _Log) -> tuple[Column, Column] | None:
+    """In one file, each side must follow a counter of its own."""
+    found = []
+    for log in (first, second):
+        counters = [column for column in log.file.counters if log.fitting(column)]
+        if first.file is second.file:
+            places = {id(column): place for place, column in enumerate(log.file.columns)}
+            start = places.get(id(log.side[0]), -1)
+            before = (column for column in counters if places[id(column)] < start)
+            counters = sorted(before, key=lambda column: -places[id(column)])
+        found += counters[:1]
+    return (found[0], found[1]) if len(found) == 2 and found[0] is not found[1] else None
 
 
-def _signals(columns: list[Column], clock: Column | None) -> list[Column]:
-    """The columns that may be measurements."""
-    numbers = [column for column in columns if column.kind == "number" and column is not clock]
-    varying = [column for column in numbers if not _counts(column)]
-    return numbers if len(numbers) == 2 and not varying else varying
-
-
-def _counts(column: Column) -> bool:
-    values = column.values[np.isfinite(column.values)]
-    if np.iscomplexobj(values) or np.any(values[1:] <= values[:-1]):
-        return False
-    return len(values) >= _RISING_ROWS or bool(_COUNTER_NAME.fullmatch(column.name))
-
-
-def _pair(columns: list[Column], signals: list[Column], choice: str | None) -> list[Column]:
-    pair = _chosen(columns, choice) if choice else signals
-    if not choice and not any(len(column.values) for column in columns):
-        pair = pair[-2:]  # With no probes, any two give the same result.
-    if len(pair) != 2 and choice:
-        raise InputError(f"--columns takes two columns, as in --columns 1,2, not {choice!r}")
-    if len(pair) != 2:
-        flaws = "".join(f"; {column.flaw}" for column in columns[:1] if column.flaw)
-        raise InputError(
-            f"a trace needs two columns of measurements, and this has {len(pair)}{flaws}. "
-            f"Choose two with --columns, from: {_listing(columns)}"
-        )
-    if pair[0].name == pair[1].name and pair[0].values is pair[1].values:
-        raise InputError(f"both sides are column {pair[0].name!r}. Choose two with --columns")
-    if np.iscomplexobj(pair[0].values) != np.iscomplexobj(pair[1].values):
-        _check_usable(pair)
-        raise InputError("one side is complex and the other real. Choose two with --columns")
-    return pair
-
-
-def _chosen(columns: list[Column], choice: str) -> list[Column]:
-    return [_find(columns, part.strip()) for part in choice.split(",")]
-
-
-def _find(columns: list[Column], choice: str) -> Column:
-    # Numbers come first, so that they mean the same whatever the header says.
-    if re.fullmatch("[0-9]{1,6}", choice) and 1 <= int(choice) <= len(columns):
-        return columns[int(choice) - 1]
-    named = [column for column in columns if column.name == choice]
-    named = named or [column for column in columns if column.name.lower() == choice.lower()]
-    if len(named) == 1:
-        return named[0]
-    if not named and choice.count("+") == 1:
-        real, imaginary = parts = [_find(columns, part.strip()) for part in choice.split("+")]
-        _check_usable(parts)
-        with np.errstate(all="ignore"):
-            return Column(f"{real.name}+{imaginary.name}", real.values + 1j * imaginary.values)
-    fault = "several columns are" if named else "no column is"
-    raise InputError(f"{fault} called {choice!r}. Choose from: {_listing(columns)}")
-
-
-def _listing(columns: list[Column]) -> str:
-    labels = [
-        str(index) if column.name == str(index) else f"{index} {column.name[:30]!r}"
-        for index, column in enumerate(columns[:20], 1)
-    ]
-    return ", ".join(labels) or "none"
-
-
-def _check_usable(columns: Sequence[Column]) -> None:
-    for column in columns:
-        if column.flaw:
-            raise InputError(f"in column {column.name!r}, {column.flaw}. Mend it or choose another")
-        if len(column.values) > MAX_ROWS:
-            raise InputError(f"it has over {MAX_ROWS:,} rows. Split it")
-        if len(column.values) != len(columns[0].values):
-            raise InputError(
-                f"{columns[0].name!r} has {len(columns[0].values):,} values and {column.name!r} "
-                f"has {len(column.values):,}. Mark missing probes with NaN"
-            )
+def _clocks(first: _Log, second: _Log) -> tuple[Column, Column] | None:
+    """Without a name, a rising column may as well be a time as a counter."""
+    ours, theirs = (
+        log.fitting(log.file.clock or next(iter(log.file.counters), None))
+        for log in (first, second)
+    )
+    return (ours, theirs) if ours and theirs and first.file is not second.file else None
 
 
 def _side_by_side(columns: Sequence[Column]) -> Samples:
     return np.column_stack([column.values for column in columns])
 
 
-def _read_eve(
-    source: Source, selection: Selection, side: Column, clock: Column | None, trace: Source
-) -> tuple[Samples, str]:
-    columns = _read_columns(source)
-    with _blaming(source):
-        her_clock = _clock(columns, None)
+def _read_eve(source: Source, selection: Selection, log: _Log) -> tuple[Samples, str]:
+    """A row for each of the `log`'s, and by what they were aligned."""
+    columns, clock = read_columns(source, selection.probes), log.file.clock
+    with blaming(source):
+        her_clock = choosing.clock_in(columns, None)
         if selection.time and not her_clock:
-            her_clock = _find(columns, selection.time)
-        heard = _chosen(columns, selection.eve) if selection.eve else _signals(columns, her_clock)
+            her_clock = choosing.find(columns, selection.time)
+        heard = choosing.signals_in(columns, [her_clock])
+        if selection.eve:
+            heard = [each for side in choosing.chosen(columns, selection.eve) for each in side]
         if not heard:
-            raise InputError(f"choose measurements with --eve-columns, from: {_listing(columns)}")
-        _check_usable([*heard, her_clock] if clock and her_clock else heard)
+            listing = choosing.listing(columns)
+            raise InputError(f"choose measurements with --eve-columns, from: {listing}")
+        choosing.check_usable([*heard, her_clock] if clock and her_clock else heard)
     if clock and her_clock:
-        with _blaming(trace):
-            _check_usable([side, clock])
-        with _blaming(source), np.errstate(all="ignore"):
-            return _at_times(_side_by_side(heard), her_clock.values.real, clock.values.real), "time"
-    if len(heard[0].values) != len(side.values):
+        with blaming(log.file.source):
+            choosing.check_usable([*log.side, clock])
+        with blaming(source):
+            times = her_clock.values.real, clock.values.real
+            return pairing.at_times(_side_by_side(heard), *times), "time"
+    if len(heard[0].values) != len(log.values):
         raise InputError(
-            f"{_name(source)} has {len(heard[0].values):,} rows and {_name(trace)} has "
-            f"{len(side.values):,}. Give both files a time column, or the same rows."
+            f"{name_of(source)} has {len(heard[0].values):,} rows and {name_of(log.file.source)} "
+            f"has {len(log.values):,}. Give both files a time column, or the same rows."
         )
     return _side_by_side(heard), "row"
-
-
-def _at_times(heard: Samples, her_times: Reals, times: Reals) -> Samples:
-    """Her nearest measurement to each probe, if it is within the usual time between probes."""
-    order = np.argsort(her_times)[: np.count_nonzero(~np.isnan(her_times))]
-    steps = np.diff(np.unique(times[np.isfinite(times)]))
-    if not len(steps):
-        return np.full((len(times), heard.shape[1]), np.nan)
-    if len(order):
-        ordered = her_times[order]
-        nearest = order[np.searchsorted((ordered[:-1] + ordered[1:]) / 2, times)]
-        near = np.abs(her_times[nearest] - times) < np.median(steps)
-        if near.any():
-            return np.where(near[:, None], heard[nearest], np.nan)
-    raise InputError("none of its times falls within the trace. Check the clocks and their units")

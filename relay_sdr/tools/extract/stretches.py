@@ -9,18 +9,25 @@ from relay_sdr.keying.slow.conditions import Conditions
 from relay_sdr.keying.slow.leader import Appraisal, Leader
 from relay_sdr.keying.slow.pieces import Recipe
 from relay_sdr.keying.slow.stretch import Stretch
+from relay_sdr.keying.source import modes
 from relay_sdr.keying.source.fading_model import FadingModel
 from relay_sdr.keying.source.features import Features
 from relay_sdr.keying.source.health import EXPLANATIONS
 from relay_sdr.protocol.air.gathering import dealt_terms
 from relay_sdr.protocol.signals import Estimates, Terms
-from relay_sdr.randomness import Randomness
 from relay_sdr.roles import End
 from relay_sdr.settings import Settings
-from relay_sdr.tools.extract.hopping import foretold_share
+from relay_sdr.tools.extract import hopping
 from relay_sdr.tools.extract.overhearing import Overhearing, filled_columns, overhear
 from relay_sdr.tools.extract.reading import Trace
-from relay_sdr.tools.extract.sides import Matched, UselessError, matched, sides_of, whitened
+from relay_sdr.tools.extract.sides import (
+    Matched,
+    Sides,
+    UselessError,
+    check_length,
+    matched,
+    whitened,
+)
 
 _REAL_OFFSET = 1000.0  # The nodes take a real value for a magnitude, which is never negative.
 
@@ -35,9 +42,15 @@ class Measured(NamedTuple):
 class Stretches:
     """Raises UselessError for a trace that cannot give a key."""
 
-    def __init__(self, trace: Trace, link: End, settings: Settings) -> None:
+    def __init__(self, trace: Trace, sides: Sides, link: End, settings: Settings) -> None:
         self._trace, self._link, self._blocks = trace, link, settings.protocol.blocks
-        self.sides = sides_of(trace, settings, Randomness(settings.run.seed, f"dither/{link}"))
+        self.sides, (probes, self.modes) = sides, sides.first.shape
+        if not self.modes:
+            raise UselessError(
+                f"no mode stands above the noise: either {EXPLANATIONS['static']}, or "
+                f"{EXPLANATIONS['not reciprocal']}"
+            )
+        check_length(probes, self.modes * (1 + np.iscomplexobj(sides.first)), settings)
         self._leader = Leader(1.0, 0.0, settings.protocol.quantizer == "two-level")
         self.reasons: list[str] = []
         """Why some stretches were of no use."""
@@ -46,14 +59,17 @@ class Stretches:
         if self._heard is not None and not np.iscomplexobj(self.sides.first):
             self._heard = np.abs(self._heard) if np.iscomplexobj(self._heard) else self._heard
 
-    def take(self, rounds: range) -> tuple[Measured, Measured, Reals]:
-        """The end node's side, the relay's, and the eavesdropper's guess at each of its samples."""
-        rows = self._trace.rows - rounds.start * self._blocks
+    def take(self, mode: int, first_row: int, rounds: range) -> tuple[Measured, Measured, Reals]:
+        """The end node's side, the relay's, and the eavesdropper's guess at each of its samples.
+
+        The `rounds` take this mode's probes from `first_row` on.
+        """
+        rows = self._trace.rows - first_row
         probes = np.flatnonzero((rows >= 0) & (rows < len(rounds) * self._blocks))
         try:
             if len(probes) < self._blocks:
                 raise UselessError("too many probes are missing")
-            pair = matched(self.sides.first[probes], self.sides.second[probes])
+            pair = matched(self.sides.first[probes, mode], self.sides.second[probes, mode])
         except UselessError as error:
             self.reasons.append(str(error))
             nothing = self._measured(rounds, rows[:0], np.zeros(0), np.nan, Features.joined([]))
@@ -68,8 +84,13 @@ class Stretches:
         features, ailment, _ = self._leader.appraise(own, theirs.anchors(recipes))
         if ailment or not recipes:
             self.reasons.append(EXPLANATIONS[ailment or "static"])
+        left = 1.0
         if self._trace.channels is not None:
-            left = 1 - foretold_share(pair.second, self._trace.channels[probes])
+            left *= 1 - hopping.foretold_share(pair.second, self._trace.channels[probes])
+        if mode:
+            own_mode, stronger = self.sides.second[probes, mode], self.sides.second[probes, :mode]
+            left *= 1 - modes.foretold_share(own_mode, stronger)
+        if left < 1:
             features = features._replace(predictable=1.0 - left * (1.0 - features.predictable))
         eve = self._overhearing(features, own, recipes, pair, probes, places)
         return (

@@ -10,6 +10,7 @@ def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
     console = plain_console()
     for link in result["links"]:
         console.print(f"{link['file']}: {_facts(link)}")
+        console.print(" ".join(link["reading"]))
         for warning in link["warnings"] if result["keys"] else ():
             console.print(f"Part of it was left out: {warning}.", style="yellow")
         if link["eve"] and link["eve"]["raw_bits"]:
@@ -35,10 +36,13 @@ def print_extraction(result: dict[str, Any], keys_file: Path | None) -> None:
 
 def _facts(link: dict[str, Any]) -> str:
     facts = [f"{link['probes']:,} probes in columns {' and '.join(map(repr, link['columns']))}"]
+    if link["subcarriers"] > 1:
+        facts.append(f"{link['subcarriers']:,} subcarriers")
+        if link["modes"] is not None:
+            facts.append(f"{link['modes']} mode{'s' * (link['modes'] != 1)} above the noise")
     if link["channel_column"]:
         facts.append(f"frequencies in {link['channel_column']!r}")
-    if link["dropped_probes"]:
-        facts.append(f"{link['dropped_probes']:,} more dropped as missing")
+    facts.append(f"{link['dropped_probes']:,} dropped")
     if link["correlation"] is not None:
         facts.append(f"correlation {link['correlation']:.3f}{' in magnitude' * link['magnitudes']}")
     if link["decorrelated"]:

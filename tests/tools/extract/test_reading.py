@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from relay_sdr.errors import InputError
-from relay_sdr.tools.extract.reading import Selection, read_trace
+from relay_sdr.tools.extract.reading import Selection, read_traces
 from tests.support.outside_data import outside
 
 FIRST, SECOND = [-60.5, -62.0, -58.25], [-61.0, -63.5, -57.0]
@@ -35,7 +35,7 @@ def read(tmp_path):
         path, eve = tmp_path / f"trace{suffix}", tmp_path / "eve.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         eve.write_text(eve_text or "")
-        return read_trace(path, Selection(**selection), eve if eve_text else None)
+        return read_traces([path], Selection(**selection), [eve] if eve_text else [])[0]
 
     return read
 
@@ -129,7 +129,7 @@ def test_an_eavesdropper_is_aligned_by_time(read):
         ("t,a,b\n" + prefixed(1, 2, 3), {"eve_text": "t,e\n50,5\n51,4"}, "clocks"),
         (npy(np.zeros((9, 3, 2))), {"suffix": ".npy"}, "shape"),
         (mat(a=FIRST, b=SECOND[:2]), {"suffix": ".mat"}, "'a' has 3 values and 'b' has 2"),
-        (b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(400), {"suffix": ".mat"}, "7.3"),
+        (b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(400), {"suffix": ".mat"}, "damaged"),
     ],
     ids=range(17),
 )
@@ -150,13 +150,12 @@ def test_nothing_is_unpickled(read, tmp_path):
 
 
 def test_the_public_traces_need_no_options():
-    indoor = read_trace(
-        outside("traces/indoor-mobile.mat"), eve=outside("traces/indoor-mobile-eve.mat")
-    )
+    eve = outside("traces/indoor-mobile-eve.mat")
+    (indoor,) = read_traces([outside("traces/indoor-mobile.mat")], Selection(), [eve])
     assert (indoor.eve.shape, indoor.eve_alignment) == ((19413, 2), "time")
     assert np.corrcoef(indoor.first, indoor.second)[0, 1] == pytest.approx(0.989, abs=1e-3)
     assert np.isfinite(indoor.eve).mean() > 0.99
-    lora = read_trace(outside("traces/lora-walking.csv"))
+    (lora,) = read_traces([outside("traces/lora-walking.csv")], Selection())
     assert (len(lora.first), lora.names) == (511, ("GW RSSI", "ED RSSI"))
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_sdr.errors import InputError
-from relay_sdr.tools.extract.columns import MAX_COLUMNS, MAX_ROWS, Column
-from relay_sdr.tools.extract.fields import is_number, number, parse_column
+from relay_sdr.tools.extract.files.columns import MAX_COLUMNS, MAX_ROWS, Column, check_values
+from relay_sdr.tools.extract.files.fields import is_number, number, parse_column
 
 # The comma comes last: where another fits as well, commas are decimal marks.
 _DELIMITERS = "\t;| ,"
@@ -38,8 +38,9 @@ def read_delimited(text: str) -> list[Column]:
     if not numeric:
         return _bare_header(filled)
     if width > MAX_COLUMNS:
-        raise InputError(f"it has over {MAX_COLUMNS} columns. Save one probe to a row")
+        raise InputError(f"it has over {MAX_COLUMNS:,} columns. Save one probe to a row")
 
+    check_values(width * len(rows))
     header, body = _header_and_body(rows, numeric)
     if not header and body:
         header = _commented_header(lines[: body[0].line - 1], delimiter, width)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from relay_sdr.tools.extract.columns import Column
+from relay_sdr.tools.extract.files.columns import Column
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "\\n"}
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
