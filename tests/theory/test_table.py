@@ -116,7 +116,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, content):
         (LISTED.replace("0.2", "0"), "line 2: β must be above 0"),
         (LISTED.replace("0.2", "nan"), "β must be a number"),
         (LISTED.replace("0.5", "5"), "los must be from 0 to 1"),
-        (LISTED.replace(".", ","), "more entries than the header"),
+        (LISTED.replace(".", ","), "more fields than the header"),
         (LISTED + "0,10,0.3\n", "line 6: a second, different entry"),
         ("los,snr_db,beta,beta_opt\n0,10,0.5,0.6\n", "two columns"),
         ("los,snr_db,beta,version\n0,10,0.5,2\n", "only version 1"),

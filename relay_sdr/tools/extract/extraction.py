@@ -204,7 +204,9 @@ def _describe(
 def _why_no_key(
     links: list[dict[str, Any]], ledger: Counter[str], counts: Counter[str], settings: Settings
 ) -> str:
-    if reasons := [reason for link in links for reason in link["warnings"]]:
+    reasons = [reason for link in links for reason in link["warnings"]]
+    # Otherwise they cost only a part of the trace, and the rest has a reason of its own.
+    if reasons and ledger["pool_bits"] < KEY_BITS + 4 * settings.security.level_bits:
         return str(reasons[0])
     if links[0]["likeness"] > _COSTLY_LIKENESS:
         return EXPLANATIONS["alike"]
@@ -222,4 +224,6 @@ def _why_no_key(
     return (
         f"the trace is too short for what it holds: of {ledger['pool_bits']:,} shared bits only "
         f"{ledger['entropy_bits']:,} are surely unpredictable, and the ledger's charges take those"
+        + ". Try --set protocol.quantizer=multi-level"
+        * (settings.protocol.quantizer == "two-level")
     )

@@ -108,7 +108,7 @@ def test_the_keys_go_to_a_new_private_file(rng, extract, tmp_path, capsys):
     ("options", "complaint"),
     [
         (["missing.csv"], "cannot read"),
-        (["x", "x"], "too many"),
+        (["x", "x"], "Give one, or two"),
         (["--set=channel.los=0.5"], "does not apply to a trace"),
     ],
 )

@@ -46,7 +46,8 @@ def test_links_that_fade_alike_give_no_key_and_say_so(rng, extract, quantizer):
 def test_a_log_that_was_pasted_twice_gives_no_more_than_once(rng, extract, quantizer):
     once = two_way(rng, normal(rng, 9001))
     twice = extract({name: np.tile(side, 2) for name, side in once.items()}, quantizer=quantizer)
-    assert twice["secret_bits"] <= 1.05 * extract(once, quantizer=quantizer)["secret_bits"]
+    # Secret bits would do less well: a pool's own tests move them by 5% by chance.
+    assert 0 < twice["shared_bits"] <= 1.03 * extract(once, quantizer=quantizer)["shared_bits"]
     assert "comes again" in twice["links"][0]["warnings"][0]
 
 
