@@ -71,7 +71,7 @@ class RelayBufferStage(Stage):
         self._positions: dict[End, messages.Position] = {}
         self._done: set[End] = set()
         self._earliest_frame: int | None = None
-        self._earliest_sample = 0
+        self._earliest_sample = self._unordered_frame = 0
         self._now = self._last_message = self._last_round = 0.0
         self._heard: dict[End, float] = {}
         self._stopping = self._has_run = False
@@ -237,7 +237,10 @@ class RelayBufferStage(Stage):
                 messages.Start(spans, self._positions["b"].confirmed_pool)
             )
         # The radios may still hold bursts that the last session ordered.
-        first_frame = earliest_frame + self._settings.protocol.rounds_ahead + 2
+        lead = self._settings.protocol.rounds_ahead + 2
+        first_frame = min(
+            max(earliest_frame + lead, self._unordered_frame), earliest_frame + 3 * lead
+        )
         self._rounds = RelayRounds(
             self._session_settings,
             self._state,
@@ -288,6 +291,8 @@ class RelayBufferStage(Stage):
         self._forget_session()
 
     def _forget_session(self) -> None:
+        if self._rounds:
+            self._unordered_frame = self._rounds.next_frame
         self.phase, self._rounds = Phase.WAITING, None
         self._channels, self._greetings, self._positions, self._done = {}, {}, {}, set()
 

@@ -67,6 +67,11 @@ class RelayRounds:
     def _is_ending(self) -> bool:
         return not (self._rounds_to_probe or self._rounds)
 
+    @property
+    def next_frame(self) -> int:
+        """All earlier ones have been ordered or left idle."""
+        return self._next_frame
+
     def stop_probing(self) -> None:
         """One more round closes the open batch, if there is one."""
         self._rounds_to_probe = min(self._rounds_to_probe, int(self._cadence.is_open))

@@ -147,3 +147,16 @@ def test_a_stopped_tour_keeps_no_half_visit_and_leaves_a_and_b_waiting():
 
     assert [r.number for r in network.reports if isinstance(r, VisitEnded)] == [0]
     assert [node.finished is None for node in network.nodes.values()] == [True, True, False]
+
+
+def test_a_session_that_follows_a_short_one_orders_no_frame_again():
+    network = Network(1, visits=VISITS)
+    while not any(isinstance(m.body, messages.Plan) for m in network.traffic):
+        network.step()
+    network.nodes["b"].boot()
+    network.run()
+
+    plans = [m for m in network.traffic if isinstance(m.body, messages.Plan) and m.recipient == "a"]
+    frames = [plan.body.frame for plan in plans]
+    assert len({plan.session for plan in plans}) == len(VISITS) + 1
+    assert frames == sorted(set(frames))
