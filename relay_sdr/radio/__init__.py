@@ -1,5 +1,6 @@
 """The radios, behind one interface."""
 
+from relay_sdr.errors import InputError
 from relay_sdr.radio.usrp import limits
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
@@ -9,7 +10,22 @@ def needs_simulated_air(settings: Settings) -> bool:
     return settings.radio.kind == "simulated"
 
 
+def radio_name(role: Role, settings: Settings) -> str:
+    """For a figure's label. It holds none of the user's text, and no serial number."""
+    radio = settings.radio
+    if needs_simulated_air(settings):
+        return "Simulated air"
+    if "type=soapy" in (radio.device_of(role) or "").replace(" ", ""):
+        return "SoapySDR device"
+    return "USRP" if radio.model == "other" else f"USRP {radio.model.capitalize()}"
+
+
 def check_radio(role: Role, settings: Settings) -> None:
     """Raises InputError for what is wrong before a radio is even opened."""
-    if not needs_simulated_air(settings):
-        limits.check_settings(role, settings)
+    if needs_simulated_air(settings):
+        return
+    if settings.channel.gains:
+        raise InputError(
+            "channel.gains does not go with a USRP: only the simulated air can play it. Remove one."
+        )
+    limits.check_settings(role, settings)

@@ -259,7 +259,6 @@ class Settings(Section, frozen=True):
             "eve.correlation: the file has no channel for her. Remove that": (
                 self.eve.correlation is not None
             ),
-            "a USRP: only the simulated air can play it. Remove one": self.radio.kind == "usrp",
             f"air.paced: {gaps}": self.air.paced,
             f"protocol.resend: {gaps}": self.protocol.resend,
         }

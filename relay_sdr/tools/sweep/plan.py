@@ -17,6 +17,7 @@ from relay_sdr.files import read_bytes
 from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.protocol.link.two_level import Decide, check_quantizer
 from relay_sdr.protocol.rounds.steering import Steering
+from relay_sdr.radio import radio_name
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings, flatten, with_overrides
 from relay_sdr.settings.loading import PATH_SETTINGS
@@ -60,14 +61,10 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     @property
     def radio(self) -> str:
         """What a lab's relay runs on, for a figure's label."""
-        radio = self.settings.radio
-        if radio.kind == "simulated":
-            name = "Simulated air"
-        elif "type=soapy" in (radio.device_of("relay") or "").replace(" ", ""):
-            name = "SoapySDR device"
-        else:
-            name = "USRP" if radio.model == "other" else f"USRP {radio.model.capitalize()}"
-        return name + ", emulated fading" * self.settings.channel.emulated
+        return (
+            radio_name("relay", self.settings)
+            + ", emulated fading" * self.settings.channel.emulated
+        )
 
     @property
     def size(self) -> int:
