@@ -12,6 +12,8 @@ from tests.support.flowgraphs import execute, shared_keys, start, summary_in
 from tests.support.processes import rounds, wait_for_rounds
 from tests.support.soapy import running
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["nodes", "simulation"])
 def test_the_window_shows_a_run_to_matching_keys_and_its_sliders_act(

@@ -5,10 +5,14 @@ import dataclasses
 import re
 import sys
 
+import pytest
+
 from relay_sdr.node.keys import KeyStore
 from relay_sdr.roles import ROLES
 from tests.support.processes import rounds, wait_until
 from tests.support.soapy import device_log, running
+
+pytestmark = pytest.mark.slow
 
 
 def start(soapy, display, programs, lab, role):

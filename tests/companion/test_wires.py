@@ -16,6 +16,8 @@ from tests.support.flowgraphs import (
 from tests.support.processes import rounds
 from tests.support.soapy import running
 
+pytestmark = pytest.mark.slow
+
 SHORT = "run = {rounds = 20, seed = 1}\nsync.mode = 'shared'"
 WIRES = {
     "a_tx": ("node_a", "0", "channel", "0"),

@@ -17,6 +17,8 @@ from tests.support.lab import Lab
 from tests.support.processes import rounds
 from tests.support.witnessed import audit
 
+pytestmark = pytest.mark.slow
+
 # With no time limit to fall back on, recovery must come from the nodes noticing each other.
 BRISK = ("run.rounds=1000000", "security.pool_bits=2048", "control.stall_seconds=3600")
 

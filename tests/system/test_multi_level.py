@@ -7,6 +7,8 @@ import pytest
 from tests.support.equations import check_rounds
 from tests.support.processes import keys, relay_sdr, rounds, run
 
+pytestmark = pytest.mark.slow
+
 MULTI_LEVEL = ("--seed", 1, "--set", "protocol.quantizer=multi-level")
 
 

@@ -24,6 +24,8 @@ from tests.support.processes import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 FAULTS = ("late_share=5e-4", "underflow_share=1e-3", "overflows_per_second=1")
 ROUGH = ["--seed=4", "--rounds=40", *(f"--set=faults.{fault}" for fault in FAULTS)]
 ROLES = ("a", "b", "relay")

@@ -8,6 +8,8 @@ import pytest
 from tests.support.known_channels import DECEPTIVE
 from tests.support.processes import keys, relay_sdr, run
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_room_gives_its_first_key_within_half_a_minute(tmp_path):
     summary = run(tmp_path, "room", "--seconds=30", "--seed=1", "--record")

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.processes import relay_sdr, run
 
+pytestmark = pytest.mark.slow
+
 
 def summary_of(folder, rounds, *assignments):
     return run(folder, "--rounds", rounds, "--seed", 2, *(f"--set={a}" for a in assignments))

@@ -12,6 +12,8 @@ from scipy import stats
 from tests.support.figures import rows_of
 from tests.support.flowgraphs import tutorial_listings
 
+pytestmark = pytest.mark.slow
+
 
 def kept_share(snr_db, guard):
     """P(both ends lie beyond the guard band) at the reference point, from SciPy's normal."""

@@ -17,6 +17,8 @@ from relay_sdr.tools.doctor.host import check_peers
 from tests.support.processes import relay_sdr
 from tests.support.soapy import FREE_RUNNING, device_log
 
+pytestmark = pytest.mark.slow
+
 
 def texts(report, status):
     return [f"{it['subject']}: {it['text']}" for it in report["findings"] if it["status"] == status]

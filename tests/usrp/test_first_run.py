@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
 from tests.support.processes import keys
+
+pytestmark = pytest.mark.slow
 
 ROOM = {"channel.doppler_hz": 8, "channel.snr_db": 25, "faults.random_phase": True}
 # A busy air drifts from the host's clock, but not from its GPS. It also needs a longer lead.

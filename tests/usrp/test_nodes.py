@@ -2,8 +2,12 @@
 
 import json
 
+import pytest
+
 from tests.support.processes import keys, relay_sdr, rounds
 from tests.support.soapy import FREE_RUNNING, REAL_TIME, device_log
+
+pytestmark = pytest.mark.slow
 
 
 def test_keys_match_through_time_jumps_a_late_burst_an_underflow_and_an_overflow(soapy, tmp_path):

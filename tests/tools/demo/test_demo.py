@@ -16,6 +16,8 @@ from tests.support.lab import Lab
 from tests.support.page import browser, demo, resize
 from tests.support.processes import rounds, wait_until
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>window.hacked = 1</script><img src=x onerror='window.hacked = 1'> ß"
 SMALL_POOLS = ("security.pool_bits=2048", "security.level_bits=32")
 OVERFLOWING = """

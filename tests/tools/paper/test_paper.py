@@ -10,6 +10,8 @@ from relay_sdr.errors import InputError, RunError
 from relay_sdr.tools.paper import drawing, folder, measuring, plan
 from tests.support.figures import points_and_curve, rows_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):

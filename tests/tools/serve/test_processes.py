@@ -21,6 +21,8 @@ from tests.support.lab import Lab
 from tests.support.processes import wait_until
 from tests.support.serving import ServerProcess, half, left_in, made_up_keys, stock_up
 
+pytestmark = pytest.mark.slow
+
 MANUAL = Path(__file__).parents[3] / "docs/serving.md"
 
 

@@ -12,6 +12,8 @@ from tests.support.figures import rows_of
 from tests.support.lab import Lab
 from tests.support.processes import relay_sdr, wait_until
 
+pytestmark = pytest.mark.slow
+
 GRID = ("--beta=0.4,0.8", "--vary=radio.backoff_db=0,5", "--los=0.6", "--rounds=60", "--turns=2")
 
 
@@ -24,7 +26,7 @@ def visits_in(folder):
 def swept(tmp_path_factory):
     """B is killed during one visit, and the relay is stopped and resumed during a later one."""
     folder = tmp_path_factory.mktemp("swept")
-    with Lab(folder / "lab", "channel.emulated=true", "channel.snr_db=25") as lab:
+    with Lab(folder / "lab", "channel.emulated=true", "channel.snr_db=25", "run.seed=1") as lab:
         lab.start("air", "a", "b")
         lab.sweep(*GRID, "--out", out := folder / "sweep")
         wait_until(lambda: len(visits_in(out)) >= 2, 120)
