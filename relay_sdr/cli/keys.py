@@ -1,12 +1,15 @@
 """`keys` and `take`."""
 
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from relay_sdr.cli import options
+
+_RETRY_SECONDS = 0.1
 
 
 def keys(
@@ -47,9 +50,14 @@ def take(
     as_json: options.AsJson = False,
 ) -> None:
     """Print one key as KEY_ID HEX, and erase it from the node's store."""
+    from relay_sdr.node.database import holds_state
     from relay_sdr.node.keys import KeyStore
 
+    deadline = time.monotonic() + wait
+    while not holds_state(folder) and time.monotonic() < deadline:  # Its node may be starting.
+        time.sleep(_RETRY_SECONDS)
     with KeyStore(folder) as store:
+        wait = max(deadline - time.monotonic(), 0)
         key = store.take(key_id, wait_seconds=wait, allow_not_secret=allow_not_secret)
     if as_json:
         options.print_json({"id": key.id, "hex": key.material.hex(), "not_secret": key.not_secret})

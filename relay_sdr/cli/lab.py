@@ -8,7 +8,7 @@ import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError
-from relay_sdr.radio import check_radio
+from relay_sdr.radio import check_radio, needs_simulated_air
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings.schema import DEFAULT_PORT
 
@@ -26,6 +26,7 @@ def init(
 ) -> None:
     """Write a config and credentials for each of a lab's nodes, and certificates for `serve`."""
     from relay_sdr.experiment.lab import create_lab
+    from relay_sdr.radio.sockets import is_on_this_machine
     from relay_sdr.tools.serve import certificates
 
     settings = options.lab_settings(scenario, options.overrides_from(overrides))
@@ -37,9 +38,15 @@ def init(
             check_radio(role, settings)
     except InputError as error:
         print(f"Edit each config.toml first. At {error}")
-    print(f"Copy each folder in {folder} to its host, by a private way such as scp. Then run:")
+    configs = {role: shlex.quote(str(folder / role / "config.toml")) for role in ROLES}
+    if is_on_this_machine(f"tcp://{relay}:{port}"):
+        print("Run each of these in a terminal of its own:")
+    else:
+        print(f"Copy each folder in {folder} to its host, by a private way such as scp. Then run:")
+    if needs_simulated_air(settings):
+        print(f"  relay-sdr air {configs['relay']}")
     for role in ROLES:
-        print(f"  relay-sdr node {role} {shlex.quote(str(folder / role / 'config.toml'))}")
+        print(f"  relay-sdr node {role} {configs[role]}")
 
 
 def node(

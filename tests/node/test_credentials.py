@@ -83,3 +83,14 @@ def test_arbitrary_bytes_give_credentials_or_one_line_without_the_secret(tmp_pat
     assert outcome == role or "credentials.toml" in outcome
     assert SECRET[:8] not in outcome
     assert "\n" not in outcome
+
+
+@pytest.mark.parametrize(
+    ("words", "copies", "needs_air"),
+    [([], False, True), (["b210", "--relay=192.0.2.7"], True, False)],
+)
+def test_init_says_what_this_lab_needs_next(tmp_path, capsys, words, copies, needs_air):
+    assert main(["init", str(tmp_path / "lab"), *words]) == 0
+
+    advice = capsys.readouterr().out
+    assert ("Copy each folder" in advice, "relay-sdr air" in advice) == (copies, needs_air)

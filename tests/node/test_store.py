@@ -230,3 +230,12 @@ def test_arbitrary_bytes_give_our_own_errors_and_never_a_wrong_key(tmp_path, sou
         assert stored_state(tmp_path).progress.session in (0, 3)
     with contextlib.suppress(RelaySdrError), opened(tmp_path) as node:
         without_syncing(node).save(NodeState(node.rows()).commit(KEYS[-1:]))
+
+
+def test_take_waits_for_a_node_that_has_not_made_its_store_yet(tmp_path, capsys):
+    folder = tmp_path / "a"
+    assert main(["take", str(folder), "--wait=0.2"]) == 2
+    threading.Timer(0.3, fill, [folder]).start()
+
+    assert main(["take", str(folder), "--wait=60"]) == 0
+    assert capsys.readouterr().out == f"{KEYS[0].id} {KEYS[0].material.hex()}\n"
