@@ -10,6 +10,7 @@ from relay_sdr.settings import Settings
 from relay_sdr.tools.doctor import host
 from relay_sdr.tools.doctor.finding import Finding
 from relay_sdr.tools.doctor.links import check_links
+from relay_sdr.tools.doctor.trial import check_rounds
 
 
 def examine(settings: Settings | None, role: Role | None, links: bool) -> Iterator[Finding]:
@@ -26,6 +27,8 @@ def examine(settings: Settings | None, role: Role | None, links: bool) -> Iterat
             yield finding
 
     yield from noting(host.check_software())
+    if not (problems or links):
+        yield from noting(check_rounds())
     if settings is None or problems:
         return
     if path := settings.control.credentials:
