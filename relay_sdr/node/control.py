@@ -16,7 +16,7 @@ from relay_sdr.node.credentials import Credentials, load_credentials
 from relay_sdr.node.transport import MAX_QUEUED_MESSAGES, Transport
 from relay_sdr.protocol.messages import Aside, CalibrationMessage, ConsensusMessage, Envelope
 from relay_sdr.protocol.reports import Counted, Finished, Report
-from relay_sdr.protocol.signals import Adjustment, Heard, StopRequest, Tick
+from relay_sdr.protocol.signals import Adjustment, Distrust, Heard, StopRequest, Tick
 from relay_sdr.roles import Role
 from relay_sdr.settings import Settings
 
@@ -33,7 +33,7 @@ class ControlPlane(Block):
     OUTPUTS = {
         ConsensusMessage: "consensus",
         CalibrationMessage: "calibration",
-        Envelope | StopRequest | Adjustment | Heard: "protocol",
+        Envelope | StopRequest | Adjustment | Distrust | Heard: "protocol",
         Tick: "clock",
     }
 
@@ -89,7 +89,7 @@ class ControlPlane(Block):
     def request_stop(self) -> None:
         self.publish([StopRequest()])
 
-    def inject(self, item: Envelope | Adjustment) -> None:
+    def inject(self, item: Envelope | Adjustment | Distrust) -> None:
         """From outside the flowgraph: a message for a peer, or a wish for this node."""
         self.receive(item) if isinstance(item, Envelope) else self.publish([item])
 

@@ -17,7 +17,7 @@ from relay_sdr.node.sealing import fingerprint, seal, unseal
 from relay_sdr.protocol import reports
 from relay_sdr.protocol.messages import Aside, Envelope, Hello, envelope
 from relay_sdr.protocol.rounds.state import Commit, Rows, Store
-from relay_sdr.protocol.signals import Adjustment
+from relay_sdr.protocol.signals import Adjustment, Distrust
 from relay_sdr.protocol.telemetry import (
     Alive,
     Item,
@@ -36,7 +36,12 @@ from relay_sdr.settings import Settings
 _WATCH_SECONDS = 10.0
 # An end node's LinkReport stays at home: the ledger charges only for the relay's estimates.
 _PUBLIC = (
-    reports.PoolReport | reports.Counted | reports.Notice | reports.RoundReport | reports.Unhealthy
+    reports.PoolReport
+    | reports.Distrusted
+    | reports.Counted
+    | reports.Notice
+    | reports.RoundReport
+    | reports.Unhealthy
 )
 
 
@@ -53,11 +58,11 @@ class Telemetry:
         self._role, self._folder, self._show = role, folder, show
         self._demonstrating = settings.run.demonstration
         self._watched_until = 0.0
-        self._send: Callable[[Envelope | Adjustment], None] | None = None
+        self._send: Callable[[Envelope | Adjustment | Distrust], None] | None = None
         self._sending = threading.Lock()
 
     @contextlib.contextmanager
-    def connected(self, send: Callable[[Envelope | Adjustment], None]) -> Iterator[None]:
+    def connected(self, send: Callable[[Envelope | Adjustment | Distrust], None]) -> Iterator[None]:
         self._send = send
         try:
             yield
@@ -75,10 +80,10 @@ class Telemetry:
         ):
             self._tell(report)
 
-    def command(self, command: Adjustment | Seal) -> None:
+    def command(self, command: Adjustment | Distrust | Seal) -> None:
         """At the relay, from any thread."""
         if self._demonstrating:
-            self._post(command if isinstance(command, Adjustment) else self._aside("a", command))
+            self._post(self._aside("a", command) if isinstance(command, Seal) else command)
 
     def overhear(self, message: Envelope) -> None:
         """Sees every message that the node receives."""
@@ -92,7 +97,7 @@ class Telemetry:
     def _collect(self, sender: Role, item: Item) -> None:
         if self._show is None:
             return
-        if isinstance(item, reports.RoundReport | Watch | Seal):
+        if isinstance(item, reports.RoundReport | reports.Distrusted | Watch | Seal):
             raise PeerError("unexpected telemetry")
         self._show(Told(sender, item))
         if isinstance(item, Sealed) and sender == "a":
@@ -136,7 +141,7 @@ class Telemetry:
     def _aside(self, recipient: Role, item: Item) -> Envelope:
         return envelope(self._role, recipient, 0, Aside(to_msgpack(item)))
 
-    def _post(self, item: Envelope | Adjustment) -> None:
+    def _post(self, item: Envelope | Adjustment | Distrust) -> None:
         with self._sending:
             if self._send:
                 self._send(item)

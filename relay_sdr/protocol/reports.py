@@ -41,6 +41,9 @@ class PoolReport(_Report, frozen=True):
     ledger: Ledger
     corrected_bits: int
     confirmed: bool
+    first_round: int = 0
+    last_round: int = 0
+    """From A: the pool's bits come from these two and those between."""
 
 
 class LinkPoolReport(_Report, frozen=True):
@@ -131,6 +134,12 @@ class VisitEnded(_Report, frozen=True):
     corrected_bits: int
 
 
+class Distrusted(_Report, frozen=True):
+    """From the relay, when it was asked to: no later round draws on this one or an earlier one."""
+
+    round: int
+
+
 class Notice(_Report, frozen=True):
     text: str
 
@@ -152,6 +161,7 @@ Report: TypeAlias = (
     | FirstKey
     | VisitBegan
     | VisitEnded
+    | Distrusted
     | Notice
     | Finished
 )

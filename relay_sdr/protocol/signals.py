@@ -213,6 +213,11 @@ class Adjustment:
 
 
 @dataclass(frozen=True)
+class Distrust:
+    """In demonstration mode, asks the relay to give up what is left of the rounds so far."""
+
+
+@dataclass(frozen=True)
 class StopRequest:
     """Asks the relay to finish the rounds in flight and end the run."""
 

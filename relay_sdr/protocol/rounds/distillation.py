@@ -150,7 +150,8 @@ class PoolLeader:
                 self._has_keys |= bool(gave_keys)
                 self._prompt_keys = math.inf if gave_keys else 2 * self._prompt_keys
                 yield from self.resume(pool.id if body.match else 0)
-                yield PoolReport(pool.ledger, pool.corrected_bits, body.match)
+                span = min(pool.shares), max(pool.shares)
+                yield PoolReport(pool.ledger, pool.corrected_bits, body.match, *span)
             case _:
                 raise PeerError("unexpected message")
 

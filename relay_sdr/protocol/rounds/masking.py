@@ -24,7 +24,7 @@ def mask(
     progress, keys = state.progress, round_.keys
     number, receiver = progress.next_round, steering.choose_receiver()
     message, pad_key = keys[other_end(receiver)], keys[receiver]
-    if any(key.doubted for key in keys.values()):
+    if round_.distrusted or any(key.doubted for key in keys.values()):
         progress.first_trusted_round = number + 1
         for supply in pads.values():
             supply.buffer.distrust()

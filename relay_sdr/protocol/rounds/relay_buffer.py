@@ -20,6 +20,7 @@ from relay_sdr.protocol.rounds.steering import Steering
 from relay_sdr.protocol.rounds.tour import Tour
 from relay_sdr.protocol.signals import (
     Adjustment,
+    Distrust,
     Heard,
     PairwiseKey,
     RadioTime,
@@ -121,6 +122,8 @@ class RelayBufferStage(Stage):
                 yield from self._tick(event.seconds)
             case Adjustment() if self._settings.run.demonstration:
                 self._steering.adjust(event)
+            case Distrust() if self._settings.run.demonstration:
+                self._steering.wants_distrust = True
             case StopRequest() if self._rounds:
                 self._stopping = True
                 self._rounds.stop_probing()

@@ -14,7 +14,7 @@ from relay_sdr.phy.duration import planned_rounds
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.air.timebase import acquisition_frames
 from relay_sdr.protocol.messages import Plan, Receipt
-from relay_sdr.protocol.reports import Counted, Notice, Unprobed
+from relay_sdr.protocol.reports import Counted, Distrusted, Notice, Unprobed
 from relay_sdr.protocol.rounds.cadence import Cadence, Probing
 from relay_sdr.protocol.rounds.deliveries import Deliveries
 from relay_sdr.protocol.rounds.masking import mask
@@ -157,6 +157,8 @@ class RelayRounds:
                 yield from self._deliveries.skip(broadcast)
             del self._rounds[round_.frame]
             broadcast = mask(round_, self._state, self._pads, self._steering)
+            if round_.distrusted:
+                yield Distrusted(broadcast.header.round)
         if broadcast:
             yield self._state.commit()  # The pad is on record as spent before it is on the air.
         return broadcast
@@ -199,6 +201,8 @@ class RelayRounds:
         round_ = Round(frame, self._step, beta, probing.gather, alone, probing.last)
         self._rounds[frame] = round_
         self._unheard.append(round_)
+        if probing.last and self._steering.wants_distrust:  # A batch's rounds share their bits.
+            round_.distrusted, self._steering.wants_distrust = True, False
         if alone:
             round_.keys_due = self._step + self._ahead
         elif probing.last:

@@ -49,6 +49,8 @@ class Round:
     """Whether its keys come at once, and not with a stretch or pool."""
     ends_batch: bool = False
     """Whether its keys bring the verdict on all rounds up to it."""
+    distrusted: bool = False
+    """Whether the operator wants no key from it or from any earlier round."""
     keys_due: int | None = None
     """The step from which its keys are awaited. None while its stretch or pool is open."""
     phase: Phase = Phase.PROBED

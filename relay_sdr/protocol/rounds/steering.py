@@ -50,7 +50,7 @@ class Steering:
         self._warned: set[str] = set()
         self._notices: list[str] = []
         self.receiver: End = "b" if protocol.receiver == "auto" else protocol.receiver
-        self.bypass_buffer = False
+        self.bypass_buffer = self.wants_distrust = False
 
     def adjust(self, wish: Adjustment) -> None:
         self.bypass_buffer = not wish.use_buffer

@@ -7,12 +7,22 @@ from typing import Any, TypeVar
 
 from relay_sdr.encoding import to_builtins
 from relay_sdr.experiment.eve import EveScore, Guessed
+from relay_sdr.experiment.reasons import why_no_key
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.keying.source.health import EXPLANATIONS
 from relay_sdr.node.sealing import fingerprint
-from relay_sdr.protocol.reports import Disclosed, Notice, RoundReport, Unhealthy
+from relay_sdr.protocol.reports import (
+    Disclosed,
+    Distrusted,
+    Notice,
+    PoolReport,
+    RoundReport,
+    Unhealthy,
+)
 from relay_sdr.protocol.telemetry import Stored, Told
 from relay_sdr.roles import ENDS, ROLES, End, Role
+from relay_sdr.settings import Settings
+from relay_sdr.tools.demo.exposure import Exposure
 
 SILENCE_SECONDS = 3.0
 """A node is lost after this long without a word. Its heartbeats come four times a second."""
@@ -21,6 +31,7 @@ _NOTICE_SECONDS = 8.0
 _SHOWN_ROUNDS, _BUFFER_ROUNDS, _SCORED_ROUNDS, _SCORED_POOLS = 50, 600, 50, 2
 _SHOWN_KEYS, _KNOWN_KEYS = 5, 1024
 _UNPAIRED_FRAMES = 16
+_JUDGED_ROUNDS, _FEW_BITS = 20, 8
 
 Name = TypeVar("Name")
 Value = TypeVar("Value")
@@ -31,7 +42,12 @@ class Board:
 
     def __init__(self, relay_is_here: bool, clock: Callable[[], float] = time.monotonic) -> None:
         self._relay_is_here, self._clock = relay_is_here, clock
-        self.tally = Tally()
+        self.tally, self.exposure = Tally(), Exposure()
+        self._unjudged: list[str] = []
+        """The keys of A's latest pool, until its report says which rounds it came from."""
+        self._exposed: dict[str, bool] = {}
+        self._exposed_keys = self._guessed_before = 0
+        self._ailing_until = 0.0
         self.guesses: dict[str, bytes] = {}
         """The eavesdropper's keys, by id."""
         self._heard: dict[Role, float] = {}
@@ -63,11 +79,43 @@ class Board:
                 self._pair(item, at_relay=news.source == "relay")
             case Stored():
                 _remember(self._fingerprints[news.source], item.fingerprints, _KNOWN_KEYS)
+                self._unjudged = [*item.fingerprints] if news.source == "a" else self._unjudged
+            case PoolReport() if news.source == "a":
+                keys, self._unjudged = self._unjudged, []
+                if self.exposure.covers(item):
+                    _remember(self._exposed, dict.fromkeys(keys, True), _KNOWN_KEYS)
+                    self._exposed_keys += len(keys)
+            case Distrusted():
+                self.exposure.close(item.round)
             case Notice():
                 self._notice, self._notice_until = item.text, now + _NOTICE_SECONDS
             case Unhealthy():
                 self._notice = f"no key bits: {EXPLANATIONS[item.ailment]}"
-                self._notice_until = now + SILENCE_SECONDS
+                self._notice_until = self._ailing_until = now + SILENCE_SECONDS
+
+    def start_afresh(self) -> None:
+        """For the next visitor. A key that is still shown keeps its mark."""
+        self._exposed_keys, self._guessed_before = 0, self.tally.eve.keys_guessed
+        self._notice_until = 0.0
+
+    def why_no_bits(self, settings: Settings) -> str | None:
+        """If the latest rounds gave next to nothing that could become key."""
+        # In a room most rounds carry nothing, even when all is well.
+        window = _BUFFER_ROUNDS // 3 if self.is_slow(settings) else _JUDGED_ROUNDS
+        rounds = list(self._rounds)[-window:]
+        secret = sum(report.entropy_bits * report.delivered for report in rounds)
+        if len(rounds) < _JUDGED_ROUNDS or secret >= _JUDGED_ROUNDS:
+            return None
+        recent = Tally()
+        for report in rounds:
+            recent.add("relay", report)
+        if recent.sums["delivered_bits"] > _FEW_BITS * len(rounds):
+            return "Eve is assumed to know nearly all of them"
+        return why_no_key(settings, recent)
+
+    def is_slow(self, settings: Settings) -> bool:
+        """Whether the rounds are gathered into stretches, so that bits come in bursts."""
+        return settings.channel.has_doppler or bool(self.tally.links.lowest_mean("doppler_hz"))
 
     @property
     def round(self) -> int:
@@ -103,14 +151,20 @@ class Board:
             "keys": [
                 self._key_row(name) for name in self.shared_key_ids()[: -_SHOWN_KEYS - 1 : -1]
             ],
-            "eve_score": scores.figures() | {"keys_guessed": self.tally.eve.keys_guessed},
+            "ailing": now < self._ailing_until,
+            "exposed_keys": self._exposed_keys,
+            "eve_score": scores.figures()
+            | {"keys_guessed": self.tally.eve.keys_guessed - self._guessed_before},
             **{name: figures[name] for name in ("outage_rate", "ledger")},
         }
 
-    def _key_row(self, name: str) -> dict[str, str | None]:
+    def _key_row(self, name: str) -> dict[str, Any]:
         guess = self.guesses.get(name)
-        marks: dict[str, str | None] = {end: self._fingerprints[end][name] for end in ENDS}
-        return marks | {"eve": fingerprint(guess) if guess else None}
+        marks: dict[str, Any] = {end: self._fingerprints[end][name] for end in ENDS}
+        return marks | {
+            "eve": fingerprint(guess) if guess else None,
+            "exposed": name in self._exposed,
+        }
 
     def _pair(self, own: Disclosed, at_relay: bool) -> None:
         if other := self._unpaired.pop((own.link, own.frame, not at_relay), None):

@@ -28,11 +28,16 @@ class Control(NamedTuple):
 CONTROLS = {
     "channel.snr_db": Control(0, 40),
     "channel.los": Control(0, 1),
+    "channel.doppler_hz": Control(0, 40),
     "protocol.beta": Control(0.05, 0.99, ("auto",)),
     "protocol.scheme": Control(words=("buffer", "min")),
     "eve.correlation": Control(0, 1),
 }
-_SCHEDULED = {"channel.snr_db": ("snr_db",), "channel.los": ("los", "los_a", "los_b")}
+_SCHEDULED = {
+    "channel.doppler_hz": ("doppler_hz",),
+    "channel.snr_db": ("snr_db",),
+    "channel.los": ("los", "los_a", "los_b"),
+}
 
 
 class Controls:
@@ -48,6 +53,8 @@ class Controls:
             return "the run did not begin with the buffer scheme"
         if key == "channel.los" and self._first.channel.emulated:
             return "the transmitters emulate the fading"
+        if key == "channel.doppler_hz" and not self._first.channel.has_doppler:
+            return "this is the paper's channel. Start `relay-sdr demo room` for one that moves"
         if key == "eve.correlation" and self._first.eve.correlation is None:
             return "the run has no eavesdropper"
         return None
@@ -66,10 +73,18 @@ class Controls:
         overrides = {key: value, "channel.changes": to_builtins(changes)}
         self.settings = with_overrides(self.settings, overrides)
 
+    def moved(self) -> dict[str, Any]:
+        """The first value of each control that has another now."""
+        first, now = flatten(self._first), flatten(self.settings)
+        return {key: first[key] for key in CONTROLS if first[key] != now[key]}
+
     def snapshot(self, round_number: int) -> dict[str, Any]:
         channel = self.settings.channel.at(max(round_number, 1))
         values = flatten(self.settings) | {
             "channel.snr_db": channel.snr_db,
+            "channel.doppler_hz": self.settings.channel.doppler_at(max(round_number, 1))
+            if self._first.channel.has_doppler
+            else None,
             "channel.los": max(channel.los_a, channel.los_b),
         }
         return {

@@ -17,7 +17,7 @@ from relay_sdr.experiment.launcher import Observer, run_locally
 from relay_sdr.experiment.tally import Tally
 from relay_sdr.experiment.worker import Part
 from relay_sdr.node.telemetry import Telemetry
-from relay_sdr.protocol.signals import Adjustment
+from relay_sdr.protocol.signals import Adjustment, Distrust
 from relay_sdr.protocol.telemetry import Opened, Refused, Seal, Sealed, Told
 from relay_sdr.roles import NAMES, ROLES
 from relay_sdr.settings import Settings
@@ -47,7 +47,8 @@ class Demonstration:
         self._answers: queue.SimpleQueue[Told] | None = None
         self._used_keys: deque[str] = deque(maxlen=_REMEMBERED_MESSAGES)
         self._message: dict[str, Any] | None = None
-        self._strongest_eve = settings.eve.correlation or 0.0
+        if settings.eve_is_underrated:
+            self._board.exposure.begin(0)
         self._ending: dict[str, str | None] | None = None
 
     def run(self, folder: Path | None, observe: Observer, stop: threading.Event) -> dict[str, Any]:
@@ -71,9 +72,10 @@ class Demonstration:
         with self._looking:
             board, settings = self._board.snapshot(), self._controls.settings
             round_number = self._board.round
+            board["no_bits"] = self._board.why_no_bits(settings)
+            board["slow"] = self._board.is_slow(self._settings)
         eve = {
             "correlation": settings.eve.correlation,
-            "strongest": self._strongest_eve,
             "assumed": settings.security.assumed_eve_correlation,
         }
         error = self._ending and self._ending["error"]
@@ -104,7 +106,19 @@ class Demonstration:
         return self._message
 
     def adjust(self, key: str, wish: object) -> None:
-        value = self._controls.check(key, wish)
+        self._move(key, self._controls.check(key, wish))
+
+    def reset(self) -> None:
+        """Puts every control back where it began, and clears what the last visitor left."""
+        if not self._settings.run.demonstration:
+            raise InputError("only demonstration mode lets this page steer the run.")
+        for key, value in self._controls.moved().items():
+            self._move(key, value)
+        with self._looking:
+            self._board.start_afresh()
+        self._message = None
+
+    def _move(self, key: str, value: float | str) -> None:
         with self._adjusting:
             folder, tell = self._running()
             try:
@@ -113,12 +127,20 @@ class Demonstration:
                 raise RunError(f"cannot write to {folder}: {error.strerror}.") from None
             self._controls.move(key, value)
             protocol = self.settings.protocol
-            self._strongest_eve = max(self._strongest_eve, self.settings.eve.correlation or 0.0)
             if key.startswith("protocol."):
                 beta = 0.0 if protocol.beta == "auto" else protocol.beta
                 tell("relay", Adjustment(beta, use_buffer=protocol.scheme != "min"))
             else:
                 tell("air", self.settings)
+            with self._looking:
+                exposure = self._board.exposure
+                has_weakened = exposure.is_strong and not self.settings.eve_is_underrated
+                if self.settings.eve_is_underrated:
+                    exposure.begin(self._board.round)
+                elif has_weakened:
+                    exposure.end(self._board.round)
+            if has_weakened:  # Or the buffer would pass what she heard on to later keys.
+                tell("relay", Distrust())
 
     def send(self, plaintext: bytes, is_picture: bool) -> None:
         """A encrypts it with the newest key, and B decrypts it. Both erase that key."""

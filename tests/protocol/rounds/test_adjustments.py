@@ -5,8 +5,8 @@ import random
 import pytest
 
 from relay_sdr.protocol import messages
-from relay_sdr.protocol.reports import Counted
-from relay_sdr.protocol.signals import Adjustment
+from relay_sdr.protocol.reports import Counted, Distrusted, PoolReport
+from relay_sdr.protocol.signals import Adjustment, Distrust
 from tests.support.equations import paper_round
 from tests.support.network import Network
 
@@ -63,3 +63,19 @@ def test_the_relay_ignores_them_outside_demonstration_mode():
     network = run_with_adjustments(Network(1), 1)
 
     assert {(header.beta, header.bypass_buffer) for header in headers(network)} == {(0.6, False)}
+
+
+@pytest.mark.parametrize("quantizer", ["two-level", "multi-level"])
+def test_after_distrust_no_pool_mixes_rounds_from_before_with_later_ones(quantizer, monkeypatch):
+    monkeypatch.setattr("relay_sdr.theory.multi_level.POOL_SAMPLES", 2000)
+    network = Network(1, DEMONSTRATION | {"protocol.quantizer": quantizer, "run.rounds": 100})
+    while len(network.rounds) < 20:
+        network.step()
+    network.nodes["relay"].radio.append(Distrust())
+    network.run()
+
+    (given_up,) = (report.round for report in network.reports if isinstance(report, Distrusted))
+    pools = [r for r in network.reports if isinstance(r, PoolReport) and r.last_round]
+    assert 20 + 3 < given_up < 70
+    assert not [pool for pool in pools if pool.first_round <= given_up < pool.last_round]
+    assert [pool for pool in pools if pool.first_round > given_up and pool.ledger.keys]

@@ -90,13 +90,17 @@ def test_a_slider_outranks_the_schedule_for_its_own_quantity_alone():
     assert panel.settings.channel.at(10) == (0.8, 0.8, 7)
 
 
+ON_THE_PAPERS_CHANNEL = set(CONTROLS) - {"channel.doppler_hz"}
+
+
 @pytest.mark.parametrize(
     ("panel", "movable"),
     [
         (controls(run__demonstration=False), set()),
         (controls(simulated=False), {"protocol.beta", "protocol.scheme"}),
-        (controls(protocol__scheme="optimal"), set(CONTROLS) - {"protocol.scheme"}),
-        (controls(channel__emulated=True), set(CONTROLS) - {"channel.los"}),
+        (controls(protocol__scheme="optimal"), ON_THE_PAPERS_CHANNEL - {"protocol.scheme"}),
+        (controls(channel__emulated=True), ON_THE_PAPERS_CHANNEL - {"channel.los"}),
+        (controls(channel__doppler_hz=8), set(CONTROLS)),
     ],
 )
 def test_a_control_that_would_have_no_effect_is_fixed(panel, movable):

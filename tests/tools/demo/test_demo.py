@@ -103,7 +103,7 @@ def test_a_visitor_steers_the_run_and_sends_a_secret(tmp_path, rng):
         client.wait_for(lambda state: state["eve_score"]["raw_agreement"] > 0.8)
         visitor.check_layout()
         visitor.use("#correlation", Keys.HOME)
-        visitor.wait_for("#eve-verdict", "She has been stronger than assumed")
+        visitor.wait_for("#eve-verdict", "New keys are safe")
         beta = visitor.find("#share").get_property("valueAsNumber")
 
         process.terminate()
@@ -179,3 +179,51 @@ def test_a_lab_outside_demonstration_mode_is_watched_and_keeps_its_secrets(tmp_p
     assert results.tally.keys == len(lab.keys("b"))
     assert results.gaps == ["b/summary.json is missing. Copy it here from its host."]
     assert main(["report", str(folder)]) == 0
+
+
+@pytest.mark.timeout(600)
+def test_the_page_survives_every_slider_at_both_ends(tmp_path):
+    options = [f"--set={assignment}" for assignment in (*SMALL_POOLS, "run.seed=1")]
+    with browser() as window, demo(f"--out={tmp_path / 'run'}", *options) as (_, client):
+        visitor = Visitor(window, client.url)
+
+        def after_rounds(count):
+            last = client.wait_for(lambda state: state["rounds"])["rounds"][-1]["round"]
+            return client.wait_for(lambda state: state["rounds"][-1]["round"] > last + count)
+
+        def reset():
+            visitor.use("#reset", Keys.ENTER)
+            keys = after_rounds(10)["key_count"]
+            client.wait_for(lambda state: state["key_count"] > keys)
+            visitor.wait_for("#status", "Simulated radios")
+
+        after_rounds(10)
+        for slider, key, reason in (
+            ("#snr", Keys.HOME, "No key bits"),
+            ("#los", Keys.END, "hardly fades"),
+            ("#share", Keys.HOME, ""),
+        ):
+            visitor.use(slider, key)
+            state = after_rounds(35)
+            visitor.wait_for("#status", reason)
+            assert slider != "#los" or max(state["curve"]["bits"]) == 0
+            visitor.check_layout()
+            visitor.use(slider, Keys.END if key == Keys.HOME else Keys.HOME)
+            after_rounds(15)
+            reset()
+
+        visitor.use("#correlation", Keys.END)
+        visitor.wait_for("#eve-verdict", "no new key is safe")
+        client.wait_for(lambda state: state["keys"][0]["exposed"])
+        visitor.use("#correlation", Keys.HOME)
+        visitor.wait_for("#eve-verdict", "New keys are safe")
+        state = client.wait_for(lambda state: not state["keys"][0]["exposed"])
+        assert 0 < state["exposed_keys"] < state["key_count"]
+        assert state["eve_score"]["keys_guessed"] <= state["exposed_keys"]
+        visitor.check_layout()
+        reset()
+        visitor.wait_for("#eve-verdict", "Whole keys guessed: 0. The keys allow")
+        assert visitor.find("#ledger").get_property("className") == "quarter"
+        assert "demo room" in visitor.find("[data-setting='channel.doppler_hz']").get_property(
+            "title"
+        )

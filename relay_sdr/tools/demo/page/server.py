@@ -174,6 +174,8 @@ class _Handler(BaseHTTPRequestHandler):
                 except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                     raise InputError(f"give a setting and a value: {error!s:.100}.") from None
                 demonstration.adjust(change.setting, change.value)
+            case "POST", "/reset":
+                demonstration.reset()
             case "POST", "/text" | "/picture":
                 demonstration.send(self._body(), is_picture=path == "/picture")
             case _:

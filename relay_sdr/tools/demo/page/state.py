@@ -17,14 +17,17 @@ _BETAS = np.concatenate([np.arange(2, 90, 2), np.arange(90, 100), [99.5]]) / 100
 
 def page_state(demonstration: Demonstration) -> dict[str, Any]:
     state, settings = demonstration.snapshot(), demonstration.settings
-    curve = None
+    curve: dict[str, Any] | None = None
     if state["rounds"]:
         last = state["rounds"][-1]
         los, snr_db = last[f"los_{last['receiver']}"], last[f"snr_{last['receiver']}_db"]
         # Rounded, so that a steady channel finds its curve in the cache.
         point = min(round(los, 2), 0.99), float(np.clip(round(2 * snr_db) / 2, -40, 80))
         bits = _throughput(settings.protocol, settings.sync.mode == "free", *point)
+        if state["ailing"] or los >= 1:  # The estimates are then those of an earlier channel.
+            bits = [0.0] * len(bits)
         curve = {"los": los, "snr_db": snr_db, "beta": _BETAS.tolist(), "bits": bits}
+        curve["applies"] = not state["slow"]
     return state | {
         "curve": curve,
         "max_message_bytes": MAX_PLAINTEXT_BYTES,

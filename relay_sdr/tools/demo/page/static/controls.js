@@ -6,6 +6,7 @@ const HANDS_OFF_MILLISECONDS = 1500;
 const FORMATS = {
   "channel.snr_db": (value) => `${value.toFixed(0)} dB`,
   "channel.los": (value) => percent(value, 0),
+  "channel.doppler_hz": (value) => (value ? `${value.toFixed(0)} Hz` : "still"),
 };
 const format = (setting, value) => (value === null ? "–" : FORMATS[setting]?.(value) ?? value.toFixed(2));
 
@@ -42,7 +43,13 @@ for (const group of groups) {
   });
 }
 
+byId("reset").addEventListener("click", () => {
+  touched.clear();
+  ask("/reset", "").catch(complain);
+});
+
 export function controls(state) {
+  byId("reset").disabled = !state.demonstration || Boolean(state.ending);
   for (const group of groups) {
     const { setting } = group.dataset;
     const { value, least, most, fixed } = state.controls[setting];

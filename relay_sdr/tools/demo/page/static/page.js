@@ -21,6 +21,8 @@ function headline(state) {
   if (those("lost")) return [`Lost ${those("lost")}. Waiting to hear again.`, true];
   if (those("awaited")) return [`Waiting for ${those("awaited")}…`, false];
   if (state.notice) return [sentence(state.notice), false];
+  if (state.no_bits) return [sentence(`no key bits: ${state.no_bits}`), false];
+  if (!state.advancing && state.slow) return ["A room changes slowly, so its bits come in bursts. Gathering probes…", false];
   if (!state.advancing) return ["All nodes answer. Waiting for a round…", false];
   return [`${state.simulated ? "Simulated radios" : "Three hosts"} · round ${count(state.rounds.at(-1).round)}`, false];
 }

@@ -75,6 +75,9 @@ function split({ curve, rounds }) {
   const { beta } = rounds.at(-1);
   write("beta", `β = ${beta.toFixed(2)}`);
   write("estimate", `The relay measures LOS ${percent(curve.los, 0)}, ${curve.snr_db.toFixed(0)} dB`);
+  byId("no-curve").hidden = curve.applies;
+  byId("curve-chart").style.display = curve.applies ? "" : "none";
+  if (!curve.applies) return;
   const chart = new Chart(
     byId("curve-chart"),
     { title: "β (curve: theory)", ticks: [0, 1] },
@@ -109,33 +112,35 @@ function keys({ keys: newest, key_count, demonstration, eve }) {
   write("eve-column", eve && demonstration ? "Eve" : "");
   fill("key-rows", newest.map((key) => {
     const hers = key.eve;
+    const look = key.exposed ? "exposed" : "";
     return [
-      ["", key.a],
+      [look, key.a],
       key.a === key.b ? ["good", "="] : ["bad", "≠"],
-      ["", key.b],
+      [look, key.b],
       hers === key.b ? ["bad", "="] : ["eve", hers ? "≠" : ""],
       [hers === key.b ? "bad" : "eve", hers ?? ""],
     ];
   }));
 }
 
-function eavesdropper({ eve, eve_score: score }) {
+function eavesdropper({ eve, eve_score: score, exposed_keys }) {
   byId("eve-scores").hidden = !eve;
   for (const kind of ["raw", "key"]) {
     write(`${kind}-score`, percent(score[`${kind}_agreement`]));
     byId(`${kind}-bar`).style.width = percent(score[`${kind}_agreement`] ?? 0);
   }
   const whole = `Whole keys guessed: ${count(score.keys_guessed)}.`;
-  const underrated = Boolean(eve) && eve.strongest > eve.assumed;
+  const underrated = Boolean(eve) && eve.correlation > eve.assumed;
   let verdict = "Only a simulated run has an eavesdropper whose guesses can be scored.";
   if (underrated) {
-    const is = eve.correlation > eve.assumed ? "is" : "has been";
-    verdict = `She ${is} stronger than assumed (${eve.assumed.toFixed(2)}), so no key is safe. ${whole}`;
+    verdict = `She is stronger than assumed (${eve.assumed.toFixed(2)}), so no new key is safe. ${whole}`;
+  } else if (exposed_keys) {
+    verdict = `New keys are safe. ${count(exposed_keys)} from while she was stronger are struck out. ${whole}`;
   } else if (eve) {
     verdict = `${whole} The keys allow for a correlation up to ${eve.assumed.toFixed(2)}.`;
   }
   byId("ledger").classList.toggle("void", underrated);
-  write("eve-verdict", verdict).classList.toggle("bad", underrated || score.keys_guessed > 0);
+  write("eve-verdict", verdict).classList.toggle("bad", underrated || score.keys_guessed > exposed_keys);
 }
 
 export const panels = [samples, lengths, buffer, split, ledger, keys, eavesdropper];
