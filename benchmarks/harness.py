@@ -43,6 +43,8 @@ class Run:
     """From starting the command to its exit."""
     megabytes: dict[str, float]
     """Each process's largest resident memory."""
+    cpu_seconds: dict[str, float]
+    """Each process's, up to the last look at it."""
     differing_keys: int
     """Keys that only one of A and B lists, or that they list differently."""
 
@@ -63,10 +65,11 @@ def run(
     overrides = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
     with tempfile.TemporaryDirectory() as folder:
         options = [scenario, f"--seed={seed}", f"--out={folder}", *overrides]
-        began, peaks = time.monotonic(), Counter[str]()
+        began, peaks, cpu = time.monotonic(), Counter[str](), Counter[str]()
         launcher = psutil.Popen([*COMMAND, "run", *options], stdout=subprocess.DEVNULL)
         while launcher.poll() is None:
-            peaks |= _megabytes(launcher)
+            megabytes, cpu_seconds = _usage(launcher)
+            peaks, cpu = peaks | megabytes, cpu | cpu_seconds
             time.sleep(0.2)
         seconds = time.monotonic() - began
         if launcher.returncode:
@@ -77,7 +80,7 @@ def run(
         if "relay: resynchronisations" in summary["faults"]:
             print(f"  The next figures are from a disturbed run: {summary['faults']}", flush=True)
         differing = {key_id for key_id, _ in _keys(folder, "a") ^ _keys(folder, "b")}
-        return Run(summary, rows, seconds, peaks, len(differing))
+        return Run(summary, rows, seconds, peaks, cpu, len(differing))
 
 
 def _keys(folder: str, role: str) -> set[tuple[str, ...]]:
@@ -86,11 +89,15 @@ def _keys(folder: str, role: str) -> set[tuple[str, ...]]:
     return {tuple(line.split()) for line in listing.splitlines()}
 
 
-def _megabytes(launcher: psutil.Process) -> Counter[str]:
+def _usage(launcher: psutil.Process) -> tuple[Counter[str], Counter[str]]:
+    """Each process's resident megabytes, and its CPU seconds."""
     try:
         commands = {child: child.cmdline() for child in launcher.children()}
         parts = {words[-2]: child for child, words in commands.items() if _WORKER in words}
         parts["launcher"] = launcher
-        return Counter({part: process.memory_info().rss / 1e6 for part, process in parts.items()})
+        return (
+            Counter({part: process.memory_info().rss / 1e6 for part, process in parts.items()}),
+            Counter({part: sum(process.cpu_times()[:2]) for part, process in parts.items()}),
+        )
     except psutil.NoSuchProcess:
-        return Counter()
+        return Counter(), Counter()

@@ -67,6 +67,8 @@ def _simulation(scenario: str, changes: dict[str, Any]) -> Settings:
     settings = load_settings(scenario, wanted | changes)
     if not needs_simulated_air(settings):
         raise InputError(f"{scenario} is for real radios. Add --relay, on the relay's host.")
+    if settings.frame.is_wideband:  # The simulated eavesdropper hears only the tone.
+        return settings
     return with_overrides(settings, {"eve.correlation": settings.eve.correlation or 0.0})
 
 

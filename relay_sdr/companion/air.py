@@ -20,6 +20,7 @@ _NEED_THE_SOCKET = (
     "channel.delay_spread_seconds",
     "channel.emulated",
     "channel.gains",
+    "channel.profile",
 )
 
 

@@ -133,6 +133,7 @@ def _add_lab_summaries(results: Results) -> None:
             results.gaps.append(f"{role}/summary.json is missing. Copy it here from its host.")
             continue
         results.has_faults = True
+        results.tally.responses.restore(own.responses.latest)
         if role == "relay" or results.has_ledger:
             results.tally.faults.update(own.faults)
         else:

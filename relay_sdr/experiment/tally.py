@@ -8,10 +8,12 @@ import msgspec
 import numpy as np
 
 from relay_sdr.arrays import Bits
+from relay_sdr.encoding import to_builtins
 from relay_sdr.errors import InputError
 from relay_sdr.experiment.eve import EveScore, Guessed
 from relay_sdr.experiment.intervals import Estimate, share_of
 from relay_sdr.experiment.link_log import LinkLog
+from relay_sdr.experiment.responses import ResponseLog, Snapshot
 from relay_sdr.experiment.series import Series
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.source.health import Ailment
@@ -21,6 +23,7 @@ from relay_sdr.protocol.reports import (
     LinkPoolReport,
     LinkReport,
     PoolReport,
+    Response,
     RoundReport,
     Unhealthy,
     Unprobed,
@@ -51,6 +54,7 @@ class _Totals(msgspec.Struct):
     first_key_seconds: float | None = None
     eve: EveScore | None = None
     link_ledgers: dict[End, dict[str, int]] = {}
+    responses: dict[End, Snapshot] = {}
 
 
 class Tally:
@@ -63,7 +67,7 @@ class Tally:
         self._first_key: FirstKey | None = None
         self._earlier_first_key: float | None = None
         self._had_keys = False
-        self.links, self.series = LinkLog(), Series()
+        self.links, self.series, self.responses = LinkLog(), Series(), ResponseLog()
         self.last_round: RoundReport | None = None
         self.sums: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -88,6 +92,8 @@ class Tally:
                 sums.update(msgspec.structs.asdict(item.ledger), pools=1, key_bits=item.key_bits)
             case LinkReport():
                 self.links.add(source, item)
+            case Response():
+                self.responses.add("relay" if source == "relay" else item.link, item)
             case Unprobed():
                 self._unprobed_frames += 1
             case FirstKey():
@@ -118,6 +124,7 @@ class Tally:
         self._earlier_first_key, self._had_keys = earlier.first_key_seconds, earlier.keys > 0
         self.eve = earlier.eve or self.eve
         self.faults.update(earlier.faults)
+        self.responses.restore(earlier.responses)
         self._ledger.update(earlier.ledger)
         self._link_ledgers = {link: Counter(sums) for link, sums in earlier.link_ledgers.items()}
         self.sums.update(pools=earlier.pools, pools_failed=earlier.pools_failed)
@@ -163,6 +170,7 @@ class Tally:
             "ledger": dict(self._ledger),
             "link_ledgers": {link: dict(sums) for link, sums in sorted(self._link_ledgers.items())},
             "faults": dict(sorted(self.faults.items())),
+            **({"responses": to_builtins(self.responses.latest)} if self.responses.latest else {}),
         } | self._intervals()
 
     @property

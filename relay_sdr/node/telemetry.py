@@ -76,7 +76,7 @@ class Telemetry:
 
     def report(self, report: reports.Report) -> None:
         if isinstance(report, _PUBLIC) or (
-            self._demonstrating and isinstance(report, reports.Disclosed)
+            self._demonstrating and isinstance(report, reports.Disclosed | reports.Response)
         ):
             self._tell(report)
 

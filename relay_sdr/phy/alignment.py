@@ -51,11 +51,9 @@ class Alignment:
         delay = sighting.position - _EARLY_SAMPLES
         return delay if delay > layout.search_samples else None
 
-    def probe_windows(self, frame: Complexes, starts: Ints, tone: float) -> Complexes:
-        """A row for each burst. The phase of `tone` does not depend on where the rows were cut."""
-        rows = self._cut(frame, starts, self._layout.probe_samples)
-        shift = round(self.delay or 0.0)
-        return rows * np.complex64(np.exp(-2j * np.pi * tone * shift)) if shift else rows
+    def probe_windows(self, frame: Complexes, starts: Ints) -> tuple[Complexes, int]:
+        """A row for each burst, and how many samples after their nominal times they were cut."""
+        return self._cut(frame, starts, self._layout.probe_samples), round(self.delay or 0.0)
 
     def broadcast_body(self, frame: Complexes) -> Complexes:
         layout = self._layout

@@ -1,12 +1,14 @@
 """Rician fading, the same in both directions of a link."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from scipy import fft, ndimage
 
 from relay_sdr.arrays import Complexes, Ints, Reals
+from relay_sdr.phy.profiles import profile_of
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings.simulation import ChannelSettings, DopplerSpectrum
 
@@ -15,7 +17,6 @@ _BATCH = 1024
 _DOPPLER_BATCH = 1 << 15  # Also the filter's length, which resolves 1/512 of the highest frequency.
 _POINTS_PER_CYCLE = 64  # of the highest frequency. A straight line between them is off by 0.1%.
 _HIGHEST_FREQUENCY = {"clarke": 1, "bell": 5}  # in units of the Doppler frequency
-_ECHO_POWERS = np.exp(-np.arange(4.0)) / np.exp(-np.arange(4.0)).sum()
 
 
 def rician(los: float, scatter: Complexes) -> Complexes:
@@ -24,17 +25,20 @@ def rician(los: float, scatter: Complexes) -> Complexes:
 
 
 class _Series:
-    """Normal values of unit variance, by number. They do not depend on how they are asked for."""
+    """Rows of normal values of unit variance, by number, with a column from each of `sources`.
+
+    They do not depend on how they are asked for.
+    """
 
     def __init__(
-        self, randomness: Randomness, correlation: float, spectrum: DopplerSpectrum | None
+        self, sources: Sequence[Randomness], correlation: float, spectrum: DopplerSpectrum | None
     ) -> None:
-        self._randomness, self._correlation = randomness, correlation
+        self._sources, self._correlation = sources, correlation
         self._filter = _doppler_filter(spectrum) if spectrum else None
         self._batch = _DOPPLER_BATCH if spectrum else _BATCH
-        self._past = randomness.gaussians(self._batch) if spectrum or correlation else None
+        self._past = self._draw() if spectrum or correlation else None
         self._first = 0
-        self._values: Complexes = np.zeros(0, np.complex128)
+        self._values: Complexes = np.zeros((0, len(sources)), np.complex128)
 
     def at(self, numbers: Ints) -> Complexes:
         while self._first + len(self._values) <= numbers.max():
@@ -46,18 +50,24 @@ class _Series:
             self.at(np.array([number]))
             self._values, self._first = self._values[number - self._first :], number
 
+    def _draw(self) -> Complexes:
+        return np.array([source.gaussians(self._batch) for source in self._sources])
+
     def _next_batch(self) -> Complexes:
-        batch = self._randomness.gaussians(self._batch)
+        batch = self._draw()
         if self._past is None:
-            return batch
-        if self._filter is not None:
-            both, self._past = np.concatenate([self._past, batch]), batch
-            return fft.ifft(fft.fft(both) * self._filter)[self._batch :]
-        value, fresh = self._past[-1], math.sqrt(1 - self._correlation**2)
-        for index, innovation in enumerate(batch.tolist()):
-            batch[index] = value = self._correlation * value + fresh * innovation
-        self._past = batch
-        return batch
+            return batch.T
+        filtered = np.empty_like(batch)
+        for row, past, fresh in zip(filtered, self._past, batch, strict=True):
+            if self._filter is not None:
+                both = np.concatenate([past, fresh])
+                row[:] = fft.ifft(fft.fft(both) * self._filter)[self._batch :]
+                continue
+            value, weight = past[-1], math.sqrt(1 - self._correlation**2)
+            for index, innovation in enumerate(fresh.tolist()):
+                row[index] = value = self._correlation * value + weight * innovation
+        self._past = filtered if self._filter is None else batch
+        return filtered.T
 
 
 @cache
@@ -77,7 +87,7 @@ def _doppler_filter(spectrum: DopplerSpectrum) -> Complexes:
 
 
 class LinkFading:
-    """One link's echoes: a single one, or four with an exponential delay profile.
+    """One link's echoes: a single one, or those of its power-delay profile.
 
     Under Doppler each echo is filtered white noise, so it is Gaussian and never repeats. Given
     `other_link`, the scattered part has `channel.link_correlation` with that link's.
@@ -99,23 +109,19 @@ class LinkFading:
         """Points of the series for each sample of air, since the time and point in `_anchor`."""
         self._anchor = 0, 0.0
         self._block_samples = block_samples
-        powers = _ECHO_POWERS if channel.delay_spread_seconds else np.ones(1)
+        delays, powers = profile_of(channel)
         self._amplitudes = np.sqrt(powers)
-        steps = np.arange(len(powers))
-        spread = math.sqrt(powers @ steps**2 - (powers @ steps) ** 2) or 1.0
-        self.delays: Reals = steps / spread * channel.delay_spread_seconds * sample_rate
+        self.delays: Reals = delays * sample_rate
         """In samples."""
-        self._echoes = [
-            _Series(randomness.branch(step), channel.correlation, self._spectrum) for step in steps
-        ]
+        sources = [randomness.branch(echo) for echo in range(len(powers))]
+        self._echoes = _Series(sources, channel.correlation, self._spectrum)
 
     def scatter(self, times: Reals) -> Complexes:
         """A row for each time, in samples, and a column for each echo. A row's mean power is 1."""
         numbers, rest = self._place(times)
-        values = np.stack([echo.at(numbers) for echo in self._echoes], axis=1)
+        values = self._echoes.at(numbers)
         if self._spectrum:
-            later = np.stack([echo.at(numbers + 1) for echo in self._echoes], axis=1)
-            values += rest[:, np.newaxis] * (later - values)
+            values += rest[:, np.newaxis] * (self._echoes.at(numbers + 1) - values)
         values *= self._amplitudes
         if self._other_link and (shared := self._link_correlation):
             return shared * self._other_link.scatter(times) + math.sqrt(1 - shared**2) * values
@@ -136,8 +142,7 @@ class LinkFading:
 
     def forget_before(self, time: int) -> None:
         numbers, _ = self._place(np.array([float(time)]))
-        for echo in self._echoes:
-            echo.forget_before(int(numbers[0]))
+        self._echoes.forget_before(int(numbers[0]))
 
     def _place(self, times: Reals) -> tuple[Ints, Reals]:
         since, point = self._anchor

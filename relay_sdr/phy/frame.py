@@ -23,6 +23,7 @@ PILOT_SYMBOLS = 16
 TAIL_SAMPLES = 40
 """Zeros that close a burst where its slot has room. A transmitter cuts off what its filters still
 hold when the burst ends, which is 23 samples in a B210 at 1 MS/s."""
+_TAIL_SECONDS = 40e-6  # At higher rates the filters hold more samples.
 CHIRP_SAMPLES = 128
 BEACON_CHIRPS: dict[Role, int] = {"relay": 4, "a": 2, "b": 2}
 DRIFT_SAMPLES = 64
@@ -124,15 +125,15 @@ class FrameLayout:
 
     @property
     def probe_burst_samples(self) -> int:
-        return min(self._without_tail(self.probe_samples) + TAIL_SAMPLES, self._slot_samples)
+        return min(self._without_tail(self.probe_samples) + self._tail, self._slot_samples)
 
     @property
     def broadcast_burst_samples(self) -> int:
-        return min(self._without_tail(self.broadcast_samples) + TAIL_SAMPLES, self.block_samples)
+        return min(self._without_tail(self.broadcast_samples) + self._tail, self.block_samples)
 
     @property
     def beacon_tail_samples(self) -> int:
-        return min(TAIL_SAMPLES, _LEAST_TAIL_SAMPLES + self.search_samples)
+        return min(self._tail, _LEAST_TAIL_SAMPLES + self.search_samples)
 
     @property
     def broadcast_start(self) -> int:
@@ -166,13 +167,17 @@ class FrameLayout:
         earlier = list(BEACON_CHIRPS)[: list(BEACON_CHIRPS).index(sender)]
         return self.broadcast_start + self.block_samples + sum(map(self._beacon_slot, earlier))
 
+    @property
+    def _tail(self) -> int:
+        return max(TAIL_SAMPLES, round(_TAIL_SECONDS * self.sample_rate))
+
     def _without_tail(self, body_samples: int) -> int:
         return self.body_offset + body_samples + self.margin_samples
 
     @property
     def _slot_samples(self) -> int:
         # The tail is silent, so it may share its time with the search window.
-        silence = max(TAIL_SAMPLES, _LEAST_TAIL_SAMPLES + self.search_samples)
+        silence = max(self._tail, _LEAST_TAIL_SAMPLES + self.search_samples)
         third = self.block_samples // 3
         return (
             min(self._without_tail(self.probe_samples) + silence, third) if self.packed else third

@@ -8,6 +8,7 @@ from scipy import fft
 from relay_sdr.arrays import Bits, Complexes
 from relay_sdr.phy import coding
 from relay_sdr.phy.bursts import wrap_in_burst
+from relay_sdr.phy.equaliser import equalise
 from relay_sdr.phy.frame import PILOT_SYMBOLS, FrameLayout
 
 PILOT_POWER = 2.0
@@ -50,8 +51,15 @@ class BroadcastModem:
         return wrap_in_burst(body, self._layout, self._layout.broadcast_burst_samples)
 
     def demodulate(self, body: Complexes, noise: float, payload_bits: int) -> Bits | None:
-        """`body` is the burst without its envelope; `noise` is the variance of one sample."""
+        """`body` is the burst without its envelope; `noise` is the variance of one sample.
+
+        One gain is tried first, and the equaliser for echoes only if that fails.
+        """
         symbols = fft.ifft(fft.fft(body, norm="ortho")[self._bins], norm="ortho")
-        return equalise_and_decode(
-            symbols[~self._is_pilot], symbols[self._is_pilot], noise, payload_bits
-        )
+        is_pilot = self._is_pilot
+        payload = equalise_and_decode(symbols[~is_pilot], symbols[is_pilot], noise, payload_bits)
+        if payload is None and (
+            found := equalise(symbols, np.flatnonzero(is_pilot), PILOTS, noise)
+        ):
+            return coding.decode(found.symbols[~is_pilot], found.variance, payload_bits)
+        return payload

@@ -12,6 +12,7 @@ import numpy as np
 from relay_sdr.arrays import Complexes
 from relay_sdr.phy.bursts import wrap_in_burst
 from relay_sdr.phy.frame import FrameLayout
+from relay_sdr.phy.ofdm_probe import OfdmProbe
 from relay_sdr.roles import End
 from relay_sdr.settings import Settings
 
@@ -26,6 +27,13 @@ def probe_frequency(link: End, settings: Settings) -> float:
     return PROBE_FREQUENCY / 2 if settings.channel.emulated and link == "b" else PROBE_FREQUENCY
 
 
+def probe_for(link: End, settings: Settings) -> "Probe | OfdmProbe":
+    layout = FrameLayout.of(settings)
+    if settings.frame.is_wideband:
+        return OfdmProbe(layout)
+    return Probe(layout, probe_frequency(link, settings))
+
+
 class Probe:
     def __init__(self, layout: FrameLayout, frequency: float = PROBE_FREQUENCY) -> None:
         self.frequency, length = frequency, layout.probe_samples
@@ -38,11 +46,14 @@ class Probe:
     def burst(self, beta: float) -> Complexes:
         return self._burst * np.float32(self._amplitude(beta))
 
-    def estimate(self, windows: Complexes, beta: float) -> tuple[Complexes, float]:
+    def estimate(self, windows: Complexes, beta: float, shift: int = 0) -> tuple[Complexes, float]:
         """The channel gain in each row of `windows`, and the noise variance of one such gain.
 
-        A row with a NaN in it gives NaN. A deep fade is a valid estimate.
+        The rows were cut `shift` samples late, which leaves no trace in the gains. A row with a
+        NaN in it gives NaN. A deep fade is a valid estimate.
         """
+        if shift:
+            windows = windows * np.complex64(np.exp(-2j * np.pi * self.frequency * shift))
         bins = windows @ self._filters / np.float32(self._amplitude(beta))
         gains = bins[:, 0]
         quiet = bins[np.isfinite(gains), 1:]

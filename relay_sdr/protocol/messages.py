@@ -14,6 +14,7 @@ from relay_sdr.keying.source.health import Ailment
 from relay_sdr.roles import End, Role
 
 MAX_MESSAGE_BYTES = 4 << 20
+MOST_SOUNDED_PIECES = 64
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 PoolId = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -136,6 +137,28 @@ class Losses(Body, frozen=True):
     snr_db: Annotated[int, Meta(ge=0, le=200)]
     turn: Annotated[int, Meta(ge=-TURN_STEPS, le=TURN_STEPS)]
     """How the phase of its probes turns from block to block."""
+
+
+class Cuts(Body, frozen=True):
+    """With a wideband probe, the answer to losses: what both ends leave out, and the pieces."""
+
+    frame: Count
+    lost: bytes
+    spans: Annotated[list[tuple[Count, Count]], Meta(max_length=MOST_SOUNDED_PIECES)]
+
+
+class Soundings(Body, frozen=True):
+    """The answer to cuts: each piece's slowest terms at each subcarrier, as complex64."""
+
+    frame: Count
+    terms: bytes
+
+
+class Weights(Body, frozen=True):
+    """The answer to soundings: for each piece, each mode's weight at each subcarrier."""
+
+    frame: Count
+    pieces: Annotated[list[bytes], Meta(max_length=MOST_SOUNDED_PIECES)]
 
 
 class Recipes(Body, frozen=True):
@@ -280,7 +303,9 @@ PoolMessage: TypeAlias = (
 )
 """Between A and B. The relay passes these on unchanged."""
 
-CalibrationMessage: TypeAlias = Pilots | Turn | Losses | Recipes | Anchors
+CalibrationMessage: TypeAlias = (
+    Pilots | Turn | Losses | Cuts | Soundings | Weights | Recipes | Anchors
+)
 ConsensusMessage: TypeAlias = Kept | Agreed | Offered | Step
 _SessionMessage: TypeAlias = (
     Hello | Presence | Invite | Decline | Position | Start | Finish | Done | Goodbye

@@ -1,14 +1,19 @@
 """What a node tells its operator. None of it is secret, bar a demonstration's samples."""
 
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import msgspec
+from msgspec import Meta
 
 from relay_sdr.keying.entropy.ledger import Ledger
 from relay_sdr.keying.source.health import Ailment
 from relay_sdr.roles import End
 
 LINK_REPORT_FRAMES = 10
+
+Levels: TypeAlias = Annotated[
+    list[Annotated[float, Meta(ge=-400, le=400)]], Meta(min_length=1, max_length=256)
+]
 
 
 class _Report(msgspec.Struct, frozen=True, tag=True):
@@ -74,6 +79,8 @@ class LinkReport(_Report, frozen=True, omit_defaults=True):
     correlation: float | None = None
     """Of the fading, from one block to the next."""
     doppler_hz: float | None = None
+    modes: float | None = None
+    """At the relay, with a wideband probe: how many were keyed."""
     ceiling: float | None = None
     """The most secret bits a second that the measured channel holds."""
     missing: float | None = None
@@ -92,6 +99,15 @@ class Disclosed(_Report, frozen=True):
     samples: list[float]
     guard: list[float]
     """The two-level guard band's half width at each."""
+
+
+class Response(_Report, frozen=True):
+    """A wideband link at the start of a round. Only demonstration mode makes these."""
+
+    link: End
+    frame: int
+    levels_db: Levels
+    """The gain at each subcarrier, from the lowest frequency up."""
 
 
 class Unhealthy(_Report, frozen=True):
@@ -155,6 +171,7 @@ Report: TypeAlias = (
     | LinkPoolReport
     | LinkReport
     | Disclosed
+    | Response
     | Unhealthy
     | Counted
     | Unprobed

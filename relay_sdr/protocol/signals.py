@@ -71,6 +71,8 @@ class Estimates(FrameSignal):
     """The first block of the frame in which the receiver lost samples, or -1."""
     ailment: str = ""
     """Why calibration gave this round up."""
+    responses: Complexes = field(repr=False, default_factory=lambda: np.zeros(0, np.complex64))
+    """With a wideband probe: the gain at each subcarrier, block after block."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +91,7 @@ class Terms(FrameSignal):
     doppler_hz: float
     ceiling: float
     """In bits a second. These four describe the whole stretch."""
+    modes: float = 1.0
     ailment: str = ""
     closes: bool = False
     last: bool = False
@@ -104,6 +107,8 @@ class LinkSignal(FrameSignal):
     correlated: bool = False
     """Whether the link's blocks depend on each other enough to be gathered into stretches."""
     doppler_hz: float = 0.0
+    modes: float = 1.0
+    """How many of a wide band's modes were keyed in its last stretch."""
     doubted: bool = False
     """Whether a health test failed that may have been slow to notice."""
     lap_rounds: int = 0

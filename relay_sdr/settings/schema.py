@@ -113,6 +113,10 @@ class FrameSettings(Section, frozen=True):
         Meta(ge=0, le=0.1),
         doc("Zeros that open each burst while the transmitter settles, in seconds."),
     ] = 32e-6
+    probe: Annotated[
+        Literal["tone", "ofdm"],
+        doc("`tone` is the paper's. `ofdm` spreads the same energy over 52 subcarriers."),
+    ] = "tone"
     probe_samples: Annotated[
         int, Meta(ge=32, le=16384, multiple_of=4), doc("Length of a probe's matched filter.")
     ] = 64
@@ -128,6 +132,10 @@ class FrameSettings(Section, frozen=True):
             "moment. Otherwise each takes a third of the block, as A, B, relay."
         ),
     ] = True
+
+    @property
+    def is_wideband(self) -> bool:
+        return self.probe == "ofdm"
 
 
 class SyncSettings(Section, frozen=True):
@@ -226,6 +234,18 @@ class Settings(Section, frozen=True):
         channel = self.channel
         if channel.gains and (clash := self._clash_with_gains()):
             raise InputError(f"channel.gains does not go with {clash}.")
+        if self.frame.is_wideband and (clash := self._clash_with_ofdm()):
+            raise InputError(f'frame.probe = "ofdm" does not go with {clash}.')
+        if channel.profile and channel.profile.startswith("tdl") != bool(
+            channel.delay_spread_seconds
+        ):
+            raise InputError(
+                f"channel.profile = {channel.profile} has a delay spread of its own. Remove "
+                "channel.delay_spread_seconds."
+                if channel.delay_spread_seconds
+                else f"channel.profile = {channel.profile} needs channel.delay_spread_seconds, "
+                "such as 39e-9 for an office."
+            )
         if self.protocol.custom_quantizer and self.protocol.quantizer != "two-level":
             raise InputError('a quantizer of your own needs protocol.quantizer = "two-level".')
         if channel.correlation and channel.has_doppler:
@@ -242,6 +262,21 @@ class Settings(Section, frozen=True):
         if channel.emulated and (self.frame.probe_samples % 8 or self.frame.probe_samples < 64):
             raise InputError("channel.emulated needs frame.probe_samples = 64, 72, 80 or so on.")
 
+    def _clash_with_ofdm(self) -> str | None:
+        """The setting, the reason and the remedy, in words."""
+        clashes = {
+            f"frame.probe_samples = {self.frame.probe_samples}: its subcarriers need a multiple "
+            "of 256. Give 256": self.frame.probe_samples % 256,
+            'sync.mode = "free": modes need a common phase. Give "shared", or use the tone': (
+                self.sync.mode == "free"
+            ),
+            "channel.emulated, which imitates one gain. Use the tone": self.channel.emulated,
+            "eve.correlation: the simulated eavesdropper hears only the tone. Remove that": (
+                self.eve.correlation is not None
+            ),
+        }
+        return next((clash for clash, applies in clashes.items() if applies), None)
+
     def _clash_with_gains(self) -> str | None:
         """The setting, the reason and the remedy, in words."""
         channel, whole = self.channel, "the file is the whole channel"
@@ -252,6 +287,7 @@ class Settings(Section, frozen=True):
         gaps = "frames without probes would use up rows. Set that to false"
         clashes = {
             f"channel.doppler_spectrum: {whole}. Remove that": channel.doppler_spectrum != "clarke",
+            f"channel.profile: {whole}. Remove that": channel.profile is not None,
             f"channel.los_a: {whole}. Remove that": channel.los_a is not None,
             f"channel.los_b: {whole}. Remove that": channel.los_b is not None,
             f"channel.changes: {whole}. Change only snr_db": moves_los or channel.changes_doppler,

@@ -83,6 +83,13 @@ class ChannelSettings(Section, frozen=True):
     delay_spread_seconds: Annotated[
         float, Meta(ge=0, le=1e-4), doc("Rms delay spread of the scattered part, in seconds.")
     ] = 0.0
+    profile: Annotated[
+        Literal["tgn-b", "tgn-d", "tgn-e", "tdl-a", "tdl-b", "tdl-c", "tdl-d"] | None,
+        doc(
+            "The echoes of a standard model. TGn's have their own delay spread, and 3GPP's TDL "
+            "models are scaled to `channel.delay_spread_seconds`."
+        ),
+    ] = None
     gains: Annotated[
         Annotated[str, Meta(min_length=1)] | None,
         doc(
@@ -98,6 +105,10 @@ class ChannelSettings(Section, frozen=True):
         ),
     ] = False
     emulation_seed: Annotated[Seed, doc("Chooses the emulated fading.")] = 0
+
+    @property
+    def has_echoes(self) -> bool:
+        return bool(self.profile or self.delay_spread_seconds)
 
     def los_of(self, link: End) -> float:
         """Before any change."""
@@ -165,6 +176,11 @@ class FaultSettings(Section, frozen=True):
     ] = 0.0
     gain_error_db: Annotated[
         float, _amount(20), doc("Largest gain error of a transmitter or receiver, in dB.")
+    ] = 0.0
+    ripple_db: Annotated[
+        float,
+        _amount(6),
+        doc("Largest ripple of a transmitter's or receiver's filters across the band, in dB."),
     ] = 0.0
     receive_gain_db: Annotated[
         Decibels, doc("Gain before every receiver's converter, in dB. Too much makes it clip.")

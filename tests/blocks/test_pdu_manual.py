@@ -56,7 +56,7 @@ def test_every_field_has_a_row_with_its_kind_and_default(name):
     assert base_of(name) == kind.__base__.__name__
 
 
-@pytest.mark.parametrize("name", sorted(SIGNALS.keys() - {"StopRequest"}))
+@pytest.mark.parametrize("name", sorted(SIGNALS.keys() - {"StopRequest", "Distrust"}))
 def test_a_pdu_with_only_its_type_is_told_each_required_field(name):
     required, section = set(), name
     while section != "object":

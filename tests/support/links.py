@@ -1,11 +1,12 @@
 """The stages from estimates to pairwise keys in memory, over channels that the test makes."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from relay_sdr.keying.entropy.exposure import entropy_left
+from relay_sdr.keying.source.band import StrongestMode
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol import messages, signals
 from relay_sdr.protocol.air.calibrator import CalibratorStage
@@ -83,8 +84,8 @@ class Links:
     """`sides` has each link's estimates at the relay and at its end node.
 
     With `on_air` they have a value for every block of a frame, and otherwise for its probes alone.
-    `tamper` may change each message on its way. `faults(role, number)` gives more of a round's
-    fields.
+    Those of a wide band have a column for each subcarrier. `tamper` may change each message on its
+    way. `faults(role, number)` gives more of a round's fields.
     """
 
     def __init__(
@@ -95,7 +96,7 @@ class Links:
         layout, roles = FrameLayout.of(settings), ["relay", *sides]
         width = layout.frame_blocks if on_air else layout.probe_blocks
         self._rows = {
-            (role, link): gains[: len(gains) // width * width].reshape(-1, width)
+            (role, link): gains[: len(gains) // width * width].reshape(-1, width, *gains.shape[1:])
             for link, pair in sides.items()
             for role, gains in zip(("relay", link), pair, strict=True)
         }
@@ -105,7 +106,7 @@ class Links:
         vettings = {"relay": Vetting(width, list(sides))}
         self._quantizing = {r: QuantizerStage(r, settings, None, vettings.get(r)) for r in roles}
         self._agreeing = {role: ConsensusStage(role, settings) for role in roles}
-        self._sightings = {}
+        self._sightings, self._strongest = {}, defaultdict(StrongestMode)
         self.outcomes = {link: Outcome() for link in sides}
 
     def run(self):
@@ -119,6 +120,9 @@ class Links:
                 fields |= probing._asdict() | {"last": probing.last and role == "relay"}
                 fields |= self._faults(role, frame)
                 gains = rows[frame - 1, : self._probes]
+                if gains.ndim == 2:
+                    fields["responses"] = gains.ravel().astype(np.complex64)
+                    gains = self._strongest[role, link].gains(gains)
                 estimates = signals.Estimates(gains=gains, link=link, **fields)
                 self._carry(role, link, self._calibrating[role].handle(estimates))
             for outcome in self.outcomes.values():

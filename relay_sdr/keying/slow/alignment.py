@@ -14,16 +14,19 @@ from relay_sdr.keying.source.calibration import FASTEST_TURN, PHASE_WALK
 _FEWEST_PHASE_ANCHORS, _MOST_PHASE_ANCHORS, _TERMS_PER_ANCHOR = 6, 16, 24
 FIT_NOISE = 1.4
 """The factor by which the errors of a fitted phase add to the noise in a term."""
+SOUNDED_TERMS = 12
+"""The slowest terms of a wideband piece, which are disclosed at every subcarrier."""
 _WALK_TERMS = 12
 _BIN_SECONDS = 0.02
 _SEARCH_STEPS = 8  # for each turn over the piece
 _REFINEMENTS = 4
 
 
-def anchor_places(terms: int, fits_phase: bool) -> Ints:
+def anchor_places(terms: int, fits_phase: bool, is_sounded: bool) -> Ints:
     """The slowest terms show the phase. Two fast ones show the timing, and test reciprocity."""
     slow = min(max(terms // _TERMS_PER_ANCHOR, _FEWEST_PHASE_ANCHORS), _MOST_PHASE_ANCHORS)
-    return np.array([*range(slow if fits_phase else 1), terms // 2, 3 * terms // 4])
+    slow = SOUNDED_TERMS if is_sounded else slow if fits_phase else 1
+    return np.array([*range(slow), terms // 2, 3 * terms // 4])
 
 
 def shifted(series: Samples, blocks: float) -> Samples:

@@ -21,6 +21,8 @@ class Conditions(NamedTuple):
     """√2 times the spectrum's rms width, which is the highest frequency of Clarke's spectrum."""
     ceiling: float
     """The bits a second that the link's two ends would share with all power spent on probing."""
+    modes: float = 1.0
+    """Of a wide band: how many were keyed side by side."""
 
 
 def conditions(

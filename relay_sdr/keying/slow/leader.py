@@ -1,7 +1,7 @@
 """The relay's part in a stretch: it writes the recipes, aligns itself, and keeps the account."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,18 @@ class _Piece(NamedTuple):
     """With its gaps bridged as well as this end can."""
 
 
+def moving_spans(own: Stretch, their_jumps: Sequence[int]) -> list[tuple[int, int]]:
+    """The start and stop of each piece in which the channel fades."""
+    if not 0 < own.noise < math.inf:
+        return []
+
+    def is_still(piece: Samples) -> bool:
+        return is_static(FadingModel(piece[np.isfinite(piece)], own.noise, len(piece)))
+
+    spans = own.without(pauses(own.series, own.noise)).spans(their_jumps)
+    return [(start, stop) for start, stop in spans if not is_still(own.series[start:stop])]
+
+
 class Leader:
     """Follows one link from stretch to stretch.
 
@@ -59,30 +71,34 @@ class Leader:
         self._pieces: list[_Piece] = []
         self._lines = LineWatch()
 
-    def plan(self, own: Stretch, their_jumps: Sequence[int], their_snr_db: int) -> list[Recipe]:
-        """`own` must lack every block that either end lacks."""
+    def plan(
+        self, own: Stretch, spans: Iterable[tuple[int, int]], snr_lead_db: int
+    ) -> list[Recipe]:
+        """A recipe for each span that is worth one. `own` must lack what either end lacks.
+
+        The relay's SNR is `snr_lead_db` above the end node's.
+        """
         self._pieces = []
-        if not 0 < own.noise < math.inf:
-            return []
-        noise = own.noise * (1 + 10 ** ((own.snr_db - their_snr_db) / 10)) / 2
-        for start, stop in own.without(pauses(own.series, own.noise)).spans(their_jumps):
+        noise = own.noise * (1 + 10 ** (snr_lead_db / 10)) / 2
+        for start, stop in spans:
             piece = own.series[start:stop]
-            if is_static(FadingModel(piece[np.isfinite(piece)], own.noise, len(piece))):
-                continue
             whole, bands = pieces.smoothed(piece, noise, own.has_jitter)
             if recipe := pieces.best_recipe(start, piece, bands):
                 self._pieces.append(_Piece(recipe, whole))
         return [piece.recipe for piece in self._pieces]
 
+    def is_adrift(self, own_turn: int, their_turn: int) -> bool:
+        """The channel turns both ends' probes alike, and an offset between the radios apart."""
+        apart = abs(math.remainder(own_turn - their_turn, TURN_STEPS)) - 1
+        return math.tau * apart / TURN_STEPS > FASTEST_TURN * self._block_seconds
+
     def appraise(
-        self, own: Stretch, anchors: Complexes, dropouts: int = 0, their_turn: int = 0
+        self, own: Stretch, anchors: Complexes, dropouts: int = 0, is_adrift: bool = False
     ) -> Appraisal:
         """The features of the stretch that was just planned, given the end node's anchors."""
-        # The channel turns both ends' probes alike, and an offset between the radios oppositely.
-        apart = abs(math.remainder(own.turn - their_turn, TURN_STEPS)) - 1
-        is_adrift = math.tau * apart / TURN_STEPS > FASTEST_TURN * self._block_seconds
         unlike: Ailment = "unsteady" if is_adrift else "not reciprocal"
         found, ailments, steady, total = [], list[Ailment | None](), 0.0, 0.0
+        length = 0
         counts = np.cumsum([len(own.places(piece.recipe)) for piece in self._pieces], dtype=int)
         terms_in_all = sum(piece.recipe.stops[-1] for piece in self._pieces)
         for (recipe, whole), theirs in zip(self._pieces, np.split(anchors, counts), strict=False):
@@ -93,12 +109,15 @@ class Leader:
             disclosed = self._weight_of_sizes * (disclosed + recipe.bits)
             share = _known_share(own, recipe, terms, disclosed)
             has_few_paths = self._lines.finds_few_paths(recipe.series(terms))
+            # A piece's modes follow each other. A weak one's noise can hide what ails a strong one.
+            is_weaker = own.is_sounded and len(whole) == length
+            inherited, length = ailments[-1] if is_weaker else None, len(whole)
             ailments.append(
                 unlike
                 if misfit > _MISFIT_LIMIT
                 else "predictable"
                 if share > _HOPELESS_SHARE or has_few_paths
-                else None
+                else inherited
             )
             # Each term bears its part by its worth, so leaving out weak ones sheds no charge.
             predictable = 1 - np.exp2(-2 * share * pieces.shared_bits(own.correlation(recipe)))

@@ -36,6 +36,8 @@ class Stretch(NamedTuple):
     """Whether the values are the squared magnitudes of the channel's gains."""
     has_jitter: bool = True
     """Whether the radios may add errors that `noise` leaves out."""
+    is_sounded: bool = False
+    """Whether the values are a wide band's modes, which have been brought to one phase."""
 
     @classmethod
     def of_powers(cls, gains: Complexes, noise: float, jumps: Sequence[int]) -> "Stretch":
@@ -83,7 +85,7 @@ class Stretch(NamedTuple):
 
     def places(self, recipe: Recipe) -> Ints:
         """Of a piece's anchors among its terms."""
-        return anchor_places(recipe.stops[-1], self.fits_phase)
+        return anchor_places(recipe.stops[-1], self.fits_phase, self.is_sounded)
 
     def terms(self, recipe: Recipe) -> Samples:
         return recipe.terms(self.series[recipe.start : recipe.stop])
@@ -96,7 +98,7 @@ class Stretch(NamedTuple):
     def correlation(self, recipe: Recipe) -> Reals:
         """Of each term with the same one at the link's other end."""
         fading = recipe.variances - 1
-        return fading / (fading + (FIT_NOISE if self.fits_phase else 1))
+        return fading / (fading + (FIT_NOISE if self.fits_phase or self.is_sounded else 1))
 
     def keyed(self, recipe: Recipe, terms: Samples, predictable: Reals) -> Features:
         rest, correlation, predictable = (

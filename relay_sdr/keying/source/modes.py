@@ -5,23 +5,25 @@ mode is keyed as a tone is, and pays for what the stronger ones foretell of it.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy import fft
 from scipy.spatial import KDTree
 
 from relay_sdr.arrays import Samples
 from relay_sdr.keying.entropy.rivals import least_surprise
+from relay_sdr.keying.source.band import MOST_MODES, NOISE_MARGIN
 from relay_sdr.keying.source.fading_model import power, reals
 
-MOST_MODES = 16
-
 _LEAST_CORRELATION = 0.3  # of one subcarrier, between the two ends
-_NOISE_MARGIN = 1.5  # over the strongest pattern that noise alone would show
 _LAGS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
 _SAMPLES_PER_CLUE, _MOST_CLUES = 8, 160
 _SAMPLES_PER_BIN, _MOST_BINS = 64, 16
 _PARTS, _NEIGHBOURS, _MOST_DIMENSIONS = 8, 3, 6
+_AROUND, _MOST_ECHOES = (-2, -1, 0, 1, 2), 32
+_ECHO_EVIDENCE = 18.0  # times the median, in a correlation's squared size
 _TINY = 1e-12
 
 
@@ -46,7 +48,7 @@ def modes_of(first: Samples, second: Samples) -> tuple[Samples, Samples]:
     variances, patterns = np.linalg.eigh((shared + shared.conj().T) / 2)
     variances, patterns = variances[::-1][:MOST_MODES], patterns[:, ::-1][:, :MOST_MODES]
     first, second = first @ patterns, second @ patterns
-    chance = _NOISE_MARGIN * (1 + math.sqrt(len(noise) / len(first))) ** 2
+    chance = NOISE_MARGIN * (1 + math.sqrt(len(noise) / len(first))) ** 2
     stands_out = variances > chance * power(first - second).mean(axis=0) / 2
     stands_out &= variances > _TINY * variances[:1].sum()
     return first[:, stands_out], second[:, stands_out]
@@ -56,12 +58,12 @@ def foretold_share(mode: Samples, stronger: Samples) -> float:
     """Of what its own past leaves unknown in a mode, the share that the `stronger` ones give away.
 
     They have a column each. They are uncorrelated with it at the same probe, but may foretell it
-    from a probe nearby, through their products, from what it was when they last stood so, or only
+    from another probe, through their products, from what it was when they last stood so, or only
     in its size.
     """
     mode, stronger = mode - mode.mean(), _standardised(stronger)
     table = _clues(stronger, min(len(mode) // _SAMPLES_PER_CLUE, _MOST_CLUES))
-    table = np.column_stack((table, _recalled(mode, stronger)))
+    table = np.column_stack((table, _recalled(mode, stronger), *_echoed(mode, stronger)))
     errors = mode - table @ np.linalg.lstsq(table, mode, rcond=None)[0]
     lead = max(least_surprise(mode) - least_surprise(errors), 0.0)
     sorters = [*power(stronger).T, *reals(np.ascontiguousarray(stronger)).T]
@@ -76,6 +78,23 @@ def _clues(stronger: Samples, most: int) -> Samples:
     clues = [np.ones(len(both)), *now, *nearby[0], *nearby[1], *products]
     clues += [clue for lagged in nearby[2:] for clue in lagged]
     return np.column_stack(clues[: max(most, 1)])
+
+
+def _echoed(mode: Samples, stronger: Samples) -> Iterator[Samples]:
+    """The stronger modes around each distant lag at which they show clearly in this one."""
+    length = len(mode)
+    spectra = fft.fft(stronger, 2 * length, axis=0).conj() * fft.fft(mode, 2 * length)[:, None]
+    sizes = power(fft.ifft(spectra, axis=0))
+    # The median is that of chance, which also holds for a slow channel's smooth correlations.
+    sizes /= np.median(sizes[: length // 2], axis=0) + _TINY
+    sizes[: max(_LAGS) + 1] = sizes[-max(_LAGS) :] = 0
+    padded = np.vstack((stronger, np.zeros_like(stronger)))
+    for _ in range(min(length // (_SAMPLES_PER_CLUE * len(_AROUND)), _MOST_ECHOES)):
+        lag, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        if sizes[lag, column] < _ECHO_EVIDENCE * (1 if np.iscomplexobj(mode) else 3):
+            return
+        sizes[(lag + np.array(_AROUND)) % len(sizes), column] = 0
+        yield from (np.roll(padded[:, column], lag + step)[:length] for step in _AROUND)
 
 
 def _recalled(mode: Samples, stronger: Samples) -> Samples:

@@ -38,12 +38,19 @@ class CalibratorStage(Stage):
                 yield from self._dialogues[event.link].take_round(self._spoilt.removed_from(event))
             case Envelope(
                 sender="a" | "b" as link,
-                body=messages.Pilots() | messages.Losses() | messages.Anchors() as body,
+                body=messages.Pilots()
+                | messages.Losses()
+                | messages.Soundings()
+                | messages.Anchors() as body,
             ) if self._role == "relay":
                 yield from self._dialogues[link].take_message(event.session, body)
-            case Envelope(sender="relay", body=messages.Turn() | messages.Recipes() as body) if (
-                self._role != "relay"
-            ):
+            case Envelope(
+                sender="relay",
+                body=messages.Turn()
+                | messages.Cuts()
+                | messages.Weights()
+                | messages.Recipes() as body,
+            ) if self._role != "relay":
                 yield from self._dialogues[self._role].take_message(event.session, body)
             case Envelope():
                 raise PeerError("unexpected message")

@@ -6,17 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from relay_sdr.arrays import Complexes
+from relay_sdr.keying.source.band import StrongestMode
 from relay_sdr.phy.alignment import Alignment
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.phy.levels import clipped_share, dbfs
-from relay_sdr.phy.probes import Probe, probe_frequency
-from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport
+from relay_sdr.phy.probes import probe_for
+from relay_sdr.protocol.reports import LINK_REPORT_FRAMES, LinkReport, Response
 from relay_sdr.protocol.signals import BroadcastSamples, Estimates, FrameOrder
 from relay_sdr.roles import End, Role, links_of
 from relay_sdr.settings import Settings
 from relay_sdr.settings.remote import changed
 
 _SHORTEST_GAP = 128  # samples. An overflow loses whole packets, which are longer.
+_RESPONSE_FRAMES = 2
+_RESPONSE_BLOCKS = 12  # One block is too noisy to look at, and a room hardly moves in these.
 
 
 class LinkReceiver:
@@ -24,7 +27,8 @@ class LinkReceiver:
         self._link, self._settings, self._layout = link, settings, FrameLayout.of(settings)
         self.sender: Role = link if role == "relay" else "relay"
         self._starts = self._layout.probe_starts(self.sender)
-        self._probe = Probe(self._layout, probe_frequency(link, settings))
+        self._probe = probe_for(link, settings)
+        self._strongest = StrongestMode() if settings.frame.is_wideband else None
         self.alignment = Alignment(self.sender, self._layout, settings.sync.mode == "free")
         self.heard_beacon = False
         self._beacons: list[bool] = []
@@ -51,14 +55,17 @@ class LinkReceiver:
             )
 
     def _estimate(self, order: FrameOrder, frame: Complexes) -> Iterator[object]:
-        windows = self.alignment.probe_windows(frame, self._starts, self._probe.frequency)
-        gains, noise = self._probe.estimate(windows, order.beta)
+        windows, shift = self.alignment.probe_windows(frame, self._starts)
+        gains, noise = self._probe.estimate(windows, order.beta, shift)
         if noise > 0:
             self._sample_noise = noise * order.beta / 3 * self._layout.unit_energy
         # A back-off must look like more noise. As a change of gain it would pass for fading.
         if (amplitude := changed(self._settings, order.changes).radio.amplitude) < 1:
             gains, noise = gains / np.float32(amplitude), noise / amplitude**2
-        clipped = clipped_share(windows)
+        clipped, responses = clipped_share(windows), np.zeros(0, np.complex64)
+        if self._strongest:
+            yield from self._disclose(order.frame, gains)
+            gains, responses = self._strongest.gains(gains), gains.ravel()
         yield Estimates(
             session=order.session,
             frame=order.frame,
@@ -74,12 +81,19 @@ class LinkReceiver:
             barred=order.barred,
             changes=order.changes,
             overflow=self._first_gap(frame),
+            responses=responses,
         )
         self._beacons.append(self.heard_beacon)
         # On a slow channel each level says much of the probes, so a stretch reports only one.
         if order.closes or (len(self._beacons) >= LINK_REPORT_FRAMES and not order.gather):
             yield self._report(frame)
             self._beacons.clear()
+
+    def _disclose(self, frame: int, responses: Complexes) -> Iterator[Response]:
+        if self._settings.run.demonstration and frame % _RESPONSE_FRAMES == 0:
+            sizes = np.abs(responses[:_RESPONSE_BLOCKS].mean(axis=0)).astype(float)
+            if np.isfinite(sizes).all():
+                yield Response(self._link, frame, [dbfs(size**2) for size in sizes.tolist()])
 
     def _first_gap(self, frame: Complexes) -> int:
         lost = np.isnan(frame.real[::_SHORTEST_GAP])

@@ -9,7 +9,7 @@ from relay_sdr.phy.beacon import beacon_burst
 from relay_sdr.phy.bursts import Bursts
 from relay_sdr.phy.fading import rician
 from relay_sdr.phy.frame import DRIFT_SAMPLES, TAIL_SAMPLES, FrameLayout
-from relay_sdr.phy.probes import Probe, probe_frequency
+from relay_sdr.phy.probes import probe_for
 from relay_sdr.protocol.signals import FrameOrder
 from relay_sdr.randomness import Randomness
 from relay_sdr.roles import End, Role, links_of
@@ -29,11 +29,9 @@ class ProberStage:
 
     def __init__(self, role: Role, settings: Settings) -> None:
         self._role, self._settings = role, settings
-        self._layout = layout = FrameLayout.of(settings)
+        self._layout = FrameLayout.of(settings)
         self._drift_samples = DRIFT_SAMPLES * (settings.sync.mode == "free" and role != "relay")
-        self._probes = {
-            link: Probe(layout, probe_frequency(link, settings)) for link in links_of(role)
-        }
+        self._probes = {link: probe_for(link, settings) for link in links_of(role)}
 
     def bursts(self, order: FrameOrder) -> FrameBursts:
         layout, groups = self._layout, []

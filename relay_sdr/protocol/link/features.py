@@ -136,6 +136,7 @@ class LinkWatch:
             "snr_db": round_.snr_db if isinstance(round_, Terms) else seen.snr_db,
             "probes": seen.probes,
             "doppler_hz": seen.doppler_hz,
+            "modes": seen.modes,
             "correlated": is_slow or bool(self._review and self._review.objects),
             "doubted": self._doubted,
             "lap_rounds": self._lap_rounds,
@@ -174,8 +175,9 @@ class LinkWatch:
             self._seen,
             los=terms.los,
             snr_db=terms.snr_db,
-            probes=2 * terms.doppler_hz * seconds,
+            probes=2 * terms.doppler_hz * seconds * terms.modes,
             doppler_hz=terms.doppler_hz,
+            modes=terms.modes,
         )
         model = self._observer.model
         report = LinkReport(
@@ -183,7 +185,8 @@ class LinkWatch:
             snr_db=terms.snr_db,
             los=terms.los,
             doppler_hz=round(terms.doppler_hz, 1),
-            ceiling=round(terms.ceiling, 0),
+            modes=round(terms.modes, 1) if layout.is_wideband and self._review else None,
+            ceiling=round(terms.ceiling, 0) if self._review or not layout.is_wideband else None,
             missing=round(missing_share(model), 1) if model else None,
         )
         self._news.append(report)

@@ -12,12 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_sdr.arrays import Complexes
+from relay_sdr.keying.source.band_likeness import BandHearing, shared_modes
 from relay_sdr.keying.source.health import Ailment
 from relay_sdr.keying.source.laps import Lap, LapWatch
 from relay_sdr.keying.source.likeness import Likeness, LikenessWatch
 from relay_sdr.keying.source.steps import Hearing
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.protocol.pairing import MAX_WAITING_FRAMES
+from relay_sdr.protocol.responses import laid_out
 from relay_sdr.protocol.signals import Estimates, Terms
 from relay_sdr.protocol.stage import MOST_POOLED_ROUNDS
 from relay_sdr.roles import ENDS, End
@@ -95,13 +98,15 @@ class Vetting:
         start, rounds = self._blocks, [each for link in self._rounds.values() for each in link]
         is_barred = any(round_.barred for round_ in rounds)
         were_keyed = any(not round_.gather for round_ in rounds)
-        links = self._hearings(sorted({(round_.session, round_.frame) for round_ in rounds}))
+        links, modes = self._hearings(sorted({(round_.session, round_.frame) for round_ in rounds}))
         likeness, laps = Likeness(), dict[str, Lap]()
         if links := {name: link for name, link in links.items() if link.noise > 0}:
             moment = max(link.moment() for link in links.values())
             laps = self._laps.look(start, links, moment)
             if len(links) == len(ENDS):
                 likeness = self._likeness.look(links["a"], links["b"], moment)
+            if len(modes) == len(links) == len(ENDS):
+                likeness = Likeness(*map(max, likeness, shared_modes(modes[0], modes[1], moment)))
         for link in self._rounds:
             before = self.verdicts[link]
             ailment: Ailment | None = "alike" if likeness.most > _HOPELESS_LIKENESS else None
@@ -118,14 +123,19 @@ class Vetting:
                 ailment = "repeated"
             self.verdicts[link] = Verdict(likeness.most, ailment, doubted, lap_rounds)
 
-    def _hearings(self, frames: Sequence[tuple[int, int]]) -> dict[str, Hearing]:
-        """The gains of these frames as they lay on the air, from where the last look ended."""
+    def _hearings(
+        self, frames: Sequence[tuple[int, int]]
+    ) -> tuple[dict[str, Hearing], list[Complexes]]:
+        """The gains of these frames as they lay on the air, and each wideband link's modes.
+
+        They begin where the last look ended.
+        """
         rows, row = {}, -1
         for session, frame in frames:
             pause = 1 if self._last_frame is None else frame - self._last_frame
             row += min(max(pause, 1), _LONGEST_PAUSE_FRAMES)
             rows[session, frame], self._last_frame = row, frame
-        hearings = {}
+        hearings, modes = {}, []
         for link, rounds in self._rounds.items():
             gains = np.full((row + 1, self._frame_blocks), np.nan, np.complex128)
             if any(round_.ailment for round_ in rounds):  # Those before it were not sound either.
@@ -135,10 +145,16 @@ class Vetting:
             noises = [round_.noise for round_ in rounds if math.isfinite(round_.noise)]
             gains[~np.isfinite(gains)] = np.nan
             series = gains.ravel() if gains.imag.any() else gains.real.ravel()
-            hearings[str(link)] = Hearing(series, float(np.mean(noises or [0.0])))
+            hearing = Hearing(series, float(np.mean(noises or [0.0])))
+            if rounds and rounds[0].responses.size:
+                places = [rows[round_.session, round_.frame] for round_ in rounds]
+                responses = laid_out(rounds, places, (row + 1, self._frame_blocks))
+                hearing, own_modes = BandHearing.of(responses, hearing.noise)
+                modes.append(own_modes)
+            hearings[str(link)] = hearing
             rounds.clear()
         self._blocks += (row + 1) * self._frame_blocks
-        return hearings
+        return hearings, modes
 
 
 def _is_look(event: Estimates | Terms) -> bool:

@@ -48,11 +48,11 @@ class Cadence:
         self._prompt_seconds = _PROMPT_SECONDS * (2 if settings.sync.mode == "free" else 1)
         self._streak = 0
         """Rounds in a row that asked for the other regime."""
-        self._doppler_hz = 0.0
+        self._doppler_hz, self._modes = 0.0, 1.0
         self._in_stretch = self._in_batch = self._vetted = 0
         self._is_prompt = True
         """Whether the next gathered pool ends as soon as it can give a key."""
-        self.gathering = False
+        self.gathering = self._is_wideband = settings.frame.is_wideband
 
     @property
     def is_open(self) -> bool:
@@ -61,9 +61,10 @@ class Cadence:
 
     def hear(self, links: Collection[LinkSignal]) -> None:
         """Takes what both links made of one round."""
-        is_slow = any(link.correlated for link in links)
+        is_slow = self._is_wideband or any(link.correlated for link in links)
         self._streak = self._streak + 1 if is_slow != self.gathering else 0
         self._doppler_hz = min(link.doppler_hz for link in links)
+        self._modes = min(link.modes for link in links)
 
     def plan(self, rounds_after: int) -> Probing:
         """The next round, after which the run has `rounds_after` more."""
@@ -101,7 +102,7 @@ class Cadence:
         return min(rounds, _MOST_PROBES // self._blocks, _MOST_STRETCH_ROUNDS)
 
     def _batch_is_full(self, stretch_rounds: int, rounds_after: int) -> bool:
-        seconds = self._in_batch * self._frame_seconds
+        seconds = self._in_batch * self._frame_seconds * self._modes  # summed over the modes
         has_room = self._in_batch + stretch_rounds <= MOST_POOLED_ROUNDS
         samples = 4 * self._doppler_hz * seconds
         if not (self._is_pooled and has_room):

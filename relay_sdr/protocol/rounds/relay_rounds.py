@@ -144,7 +144,8 @@ class RelayRounds:
             self._unheard.popleft().enter(Phase.HEARD)
             self._cadence.hear(round_.sightings.values())
             for seen in round_.sightings.values():
-                doppler_hz = seen.doppler_hz if self._cadence.gathering else None
+                # Several modes share the probes' energy as a faster fading's terms would.
+                doppler_hz = seen.doppler_hz * seen.modes if self._cadence.gathering else None
                 self._steering.observe(seen.link, seen.los, seen.snr_db, seen.probes, doppler_hz)
 
     def _mask_due_rounds(self) -> Generator[object, None, Broadcast | None]:

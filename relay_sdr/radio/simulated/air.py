@@ -25,6 +25,7 @@ from relay_sdr.settings.simulation import FaultSettings
 
 _MAX_STEP_SAMPLES = 1 << 17
 _PACED_STEP_SECONDS = 0.01
+_HEARD_PADDING_SAMPLES = 1024  # The rest holds only carrier leakage, and would be slow to carry.
 
 _Sent: TypeAlias = Mapping[Role, list[Bursts]]
 
@@ -71,7 +72,7 @@ class Air:
         self._noise = {role: randomness(f"noise/{role}").generator() for role in ROLES}
         self._radios: dict[Role, Frontend] = {"relay": frontend("relay", None)}
         self._radios |= {end: frontend(end, self._radios["relay"]) for end in ENDS}
-        self._is_ideal = settings.faults == FaultSettings() and not channel.delay_spread_seconds
+        self._is_ideal = settings.faults == FaultSettings() and not channel.has_echoes
         longest = round(_PACED_STEP_SECONDS * rate) if settings.air.paced else _MAX_STEP_SAMPLES
         self.step_samples = min(layout.frame_samples, longest, _MAX_STEP_SAMPLES)
         self._now = layout.frame_samples
@@ -181,11 +182,15 @@ class Air:
 
     def _arrivals(self, listener: Role, sent: _Sent, los: Mapping[End, float]) -> Iterator[Bursts]:
         """Each end hears the relay, and the relay hears both. A and B cannot hear each other."""
+        unheard = max(self._layout.padding_samples - _HEARD_PADDING_SAMPLES, 0)
         for link in links_of(listener):
             sender: Role = link if listener == "relay" else "relay"
             radios = self._radios[sender], self._radios[listener]
             fading = self._played.get(link) or self._fading[link]
-            for bursts in sent[sender]:
+            for starts, samples in sent[sender]:
+                bursts = Bursts(starts + unheard, samples[:, unheard:])
+                if samples.shape[1] <= unheard:
+                    continue
                 if self._is_ideal:
                     yield fade(bursts, fading, los[link])
                 else:

@@ -1,6 +1,7 @@
 """What one real radio does to its signals: its clock, its transmitter and its receiver."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from relay_sdr.settings.simulation import FaultSettings
 _OVERFLOW_SECONDS = (1e-3, 1e-2)
 _SETTLING_TIME_CONSTANTS = 5
 _SETTLING_RADIANS = 1.0
+_RIPPLE_TAPS = 3
+
+
+def _ripple_taps(ripple_db: float, generator: np.random.Generator) -> Complexes:
+    """A main tap and a few small ones, which together move the gain by at most `ripple_db`."""
+    if not ripple_db:
+        return np.ones(1, np.complex128)
+    small = generator.normal(size=(_RIPPLE_TAPS, 2)) @ np.array([1, 1j])
+    return np.array([1, *small * (1 - 10 ** (-ripple_db / 20)) / np.abs(small).sum()])
+
+
+@lru_cache(maxsize=8)
+def _settling(length: int, settling_samples: float) -> Complexes:
+    unsettled = np.exp(-_SETTLING_TIME_CONSTANTS * np.arange(length) / settling_samples)
+    return ((1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)).astype(np.complex64)
 
 
 class _Chain:
@@ -27,6 +43,8 @@ class _Chain:
         self._phase = phases[0] if faults.random_phase else 0.0
         self._dc = np.complex64(faults.dc_offset * np.exp(1j * phases[1]))
         self._image = np.complex64(faults.iq_image * np.exp(1j * phases[2]))
+        self.taps = _ripple_taps(faults.ripple_db, generator)
+        """Its filters' impulse response, a tap for each sample."""
 
     def tune(self) -> None:
         if self._faults.random_phase:
@@ -105,9 +123,7 @@ class Frontend:
         self.transmitter.convert(samples)
         self.transmitter.mix(samples)
         if settling := self._faults.transient_seconds * self._sample_rate:
-            unsettled = np.exp(-_SETTLING_TIME_CONSTANTS * np.arange(samples.shape[1]) / settling)
-            envelope = (1 - unsettled) * np.exp(1j * _SETTLING_RADIANS * unsettled)
-            samples *= envelope.astype(np.complex64)
+            samples *= _settling(length, settling)
         samples[:, max(length - round(faults.cut_seconds * self._sample_rate), 0) :] = 0
         samples, reports = np.broadcast_to(samples, bursts.samples.shape).copy(), []
         for row in np.flatnonzero(late | broken):

@@ -1,5 +1,7 @@
 """One sender's bursts as they reach one listener."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -36,7 +38,8 @@ def propagate(
     arrivals = listener.own_time(sent + delay) + listener.receiver.late_samples
     whole = np.ceil(arrivals)  # Rounded up, so that none arrives before the step that sent it.
 
-    size = fft.next_fast_len(length + int(fading.delays[-1]) + _RINGING_SAMPLES)
+    taps = np.convolve(sender.transmitter.taps, listener.receiver.taps)
+    size = fft.next_fast_len(length + int(fading.delays[-1]) + len(taps) - 1 + _RINGING_SAMPLES)
     frequencies = fft.fftfreq(size)
     offset = sender.carrier_offset - listener.carrier_offset
     phases = sender.transmitter.phases(count) - listener.receiver.phases(count)
@@ -46,8 +49,10 @@ def propagate(
 
     gains, early = gains.astype(np.complex64), whole - arrivals
     spectra = fft.fft(distinct_rows(samples), size)
-    echoes = _turned(-np.outer(fading.delays, frequencies))
-    if len(spectra) == 1 and np.ptp(early) < _SAME_TIMING_SAMPLES:
+    if len(taps) > 1:
+        spectra *= fft.fft(taps.astype(np.complex64), size)
+    echoes = _echoes(tuple(fading.delays.tolist()), size)
+    if len(spectra) == 1 and len(echoes) <= count and np.ptp(early) < _SAME_TIMING_SAMPLES:
         # Bursts that differ only in their gains need one transform between them.
         heard = _weighted(gains, fft.ifft(spectra * echoes * _turned(early[0] * frequencies)))
     else:
@@ -56,6 +61,12 @@ def propagate(
     if offset:
         heard *= _turned(offset * np.arange(size))
     return Bursts(whole.astype(np.int64), heard)
+
+
+@lru_cache(maxsize=16)
+def _echoes(delays: tuple[float, ...], size: int) -> Complexes:
+    """The spectrum of each delay, which is in samples."""
+    return _turned(-np.outer(delays, fft.fftfreq(size)))
 
 
 def _weighted(gains: Complexes, echoes: Complexes) -> Complexes:

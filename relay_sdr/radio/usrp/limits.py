@@ -104,7 +104,12 @@ def _check_lo_offset(role: Role, settings: Settings) -> None:
     """The receiver's DC spike, and the notch that corrects it, lie at its oscillator."""
     radio = settings.radio
     filter_width = radio.sample_rate / settings.frame.probe_samples
-    for link in links_of(role):
+    if settings.frame.is_wideband and 0 < abs(radio.lo_offset) < radio.sample_rate / 2:
+        raise InputError(
+            f"radio.lo_offset = {radio.lo_offset:,.12g} puts the receiver's DC correction among "
+            "the probe's subcarriers. Give 0, where none lies."
+        )
+    for link in () if settings.frame.is_wideband else links_of(role):
         tone = probe_frequency(link, settings) * radio.sample_rate
         if abs(radio.lo_offset - tone) < filter_width:
             raise InputError(

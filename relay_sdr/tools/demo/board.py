@@ -147,6 +147,7 @@ class Board:
             "buffer": [report.buffer_bits for report in rounds],
             "gained_bits": self._gained_bits,
             "samples": dict(self._samples),
+            "responses": to_builtins(self.tally.responses.latest),
             "key_count": self.tally.keys,
             "keys": [
                 self._key_row(name) for name in self.shared_key_ids()[: -_SHOWN_KEYS - 1 : -1]

@@ -19,7 +19,8 @@ def forecast(link: LinkReport, settings: Settings) -> float | None:
     protocol, layout, los = settings.protocol, FrameLayout.of(settings), min(link.los, _MOST_LOS)
     model, kept = practical_model(protocol, settings.sync.mode == "free"), _KEPT_OF_ROUNDS
     if link.doppler_hz:
-        model = gathered_model(model, min(2 * link.doppler_hz * layout.block_seconds, 1.0))
+        share = 2 * link.doppler_hz * layout.block_seconds * (link.modes or 1)
+        model = gathered_model(model, min(share, 1.0))
         kept = _KEPT_OF_STRETCHES[protocol.quantizer]
     beta = (
         model.throughput_beta(los, link.snr_db).beta if protocol.beta == "auto" else protocol.beta

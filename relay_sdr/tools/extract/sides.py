@@ -10,9 +10,10 @@ import numpy as np
 
 from relay_sdr.arrays import Reals, Samples
 from relay_sdr.keying.entropy.ledger import KEY_BITS
+from relay_sdr.keying.source.band import MOST_MODES
 from relay_sdr.keying.source.fading_model import power, reals
 from relay_sdr.keying.source.health import EXPLANATIONS
-from relay_sdr.keying.source.modes import MOST_MODES, modes_of, subcarrier_correlations
+from relay_sdr.keying.source.modes import modes_of, subcarrier_correlations
 from relay_sdr.keying.source.prediction import Predictor
 from relay_sdr.randomness import Randomness
 from relay_sdr.settings import Settings

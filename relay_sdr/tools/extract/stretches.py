@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_sdr.arrays import Ints, Reals, Samples
 from relay_sdr.keying.slow.conditions import Conditions
-from relay_sdr.keying.slow.leader import Appraisal, Leader
+from relay_sdr.keying.slow.leader import Appraisal, Leader, moving_spans
 from relay_sdr.keying.slow.pieces import Recipe
 from relay_sdr.keying.slow.stretch import Stretch
 from relay_sdr.keying.source import modes
@@ -80,7 +80,7 @@ class Stretches:
         # Closing the gaps of a slow channel would add jolts, which look like fresh fading.
         places = rows - rows[0] if model.is_slow else np.arange(len(rows))
         theirs, own = (Stretch(_spread(side, places), noise, has_jitter=False) for side in pair[:2])
-        recipes = self._leader.plan(own, (), theirs.snr_db)
+        recipes = self._leader.plan(own, moving_spans(own, ()), own.snr_db - theirs.snr_db)
         features, ailment, _ = self._leader.appraise(own, theirs.anchors(recipes))
         if ailment or not recipes:
             self.reasons.append(EXPLANATIONS[ailment or "static"])

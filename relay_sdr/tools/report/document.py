@@ -16,7 +16,7 @@ from relay_sdr.radio import needs_simulated_air
 from relay_sdr.settings import Settings, flatten
 from relay_sdr.settings.catalogue import catalogue
 from relay_sdr.tools.report.markup import table, tag
-from relay_sdr.tools.report.plots import draw_rounds
+from relay_sdr.tools.report.plots import draw_responses, draw_rounds
 from relay_sdr.view.comparison import HEADINGS, comparison_rows, outage_note
 from relay_sdr.view.ledger import ledger_lines, link_ledger_lines
 from relay_sdr.view.terminal import eve_score
@@ -61,10 +61,11 @@ def _page(results: Results) -> Element:
     body = tag(
         "body",
         tag("h1", title),
-        _note(f"{radios}. Reported by relay-sdr {__version__}. This file holds no key material."),
+        _note(f"{radios}. Reported by relay-sdr {__version__}. This file holds no key."),
         *(tag("p", tag("b", f"{what}: "), why, kind="warning") for what, why in _warnings(results)),
         _tiles(results),
         tag("div", *_tables(results), kind="columns"),
+        *_responses(results),
         *_course(results),
         *_adjustments(results),
         *_settings(results.settings),
@@ -144,14 +145,29 @@ def _sum(title: str, lines: Iterable[tuple[str, int]]) -> Element:
     return table((title, "Bits"), ((label, _count(bits)) for label, bits in lines), "figures sum")
 
 
+def _responses(results: Results) -> Iterator[Element]:
+    if not results.settings.frame.is_wideband:
+        return
+    yield tag("h2", "Frequency responses")
+    if not (results.settings.run.demonstration and results.tally.responses.latest):
+        yield _note("They would give away the keys, so only demonstration mode keeps them.")
+        return
+    yield _note("One moment near the run's end. Each side is drawn about its own mean power.")
+    yield _picture(draw_responses(results), "Each link's gain against frequency, at both ends")
+
+
+def _picture(svg: bytes, description: str) -> Element:
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return tag("img", src=source, alt=description)
+
+
 def _course(results: Results) -> Iterator[Element]:
     if results.tally.rounds:
-        image = base64.b64encode(draw_rounds(results)).decode()
         yield tag("h2", "Round by round")
         if (width := results.tally.series.bin_rounds) > 1:
             yield _note(f"Each point stands for {width:,} rounds.")
         description = "Key lengths, buffer, gain, outage, β, LOS and SNR against the round"
-        yield tag("img", src=f"data:image/svg+xml;base64,{image}", alt=description)
+        yield _picture(draw_rounds(results), description)
 
 
 def _adjustments(results: Results) -> Iterator[Element]:

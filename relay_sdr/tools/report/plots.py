@@ -1,6 +1,7 @@
-"""A run's course, round by round."""
+"""The report's plots, as SVG."""
 
 import io
+from collections.abc import Callable
 
 import matplotlib as mpl
 import numpy as np
@@ -9,6 +10,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from relay_sdr.experiment.results import Results
+from relay_sdr.phy.ofdm_probe import subcarriers_mhz
+from relay_sdr.roles import ENDS, NAMES
 from relay_sdr.view.figure_style import COLOURS, print_style
 
 _A, _B, _SHARED = COLOURS[:3]
@@ -17,12 +20,33 @@ _SCREEN = {"font.family": "DejaVu Sans", "axes.titlelocation": "left", "axes.tit
 
 
 def draw_rounds(results: Results) -> bytes:
-    """As SVG."""
+    return _as_svg(_fill, results, 8.4)
+
+
+def draw_responses(results: Results) -> bytes:
+    return _as_svg(_fill_responses, results, 2.6)
+
+
+def _as_svg(fill: Callable[[Figure, Results], None], results: Results, inches: float) -> bytes:
     with print_style(mathtext=False), mpl.rc_context(_SCREEN | {"svg.hashsalt": "relay-sdr"}):
-        figure = Figure((9, 8.4), layout=ConstrainedLayoutEngine(wspace=0.07, hspace=0.06))
-        _fill(figure, results)
+        figure = Figure((9, inches), layout=ConstrainedLayoutEngine(wspace=0.07, hspace=0.06))
+        fill(figure, results)
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
     return image.getvalue()
+
+
+def _fill_responses(figure: Figure, results: Results) -> None:
+    offsets, latest = subcarriers_mhz(results.settings), results.tally.responses.latest
+    for axes, link, colour in zip(figure.subplots(1, 2), ENDS, (_A, _B), strict=True):
+        for role, levels in sorted(latest[link].levels_db.items()) if link in latest else ():
+            shown = np.array(levels[: len(offsets)])
+            shown -= 10 * np.log10(np.mean(10 ** (shown / 10)))
+            look = {"color": "black", "marker": ".", "linestyle": ""} if role == "relay" else {}
+            look = {"color": colour, "label": f"at {NAMES[role]}"} | look
+            axes.plot(offsets[: len(shown)], shown, **look)
+            axes.legend(frameon=False)
+        axes.set(title=f"Link {link.upper()}", xlabel="MHz from the carrier", ylabel="gain, dB")
+        axes.spines[["top", "right"]].set_visible(False)
 
 
 def _fill(figure: Figure, results: Results) -> None:

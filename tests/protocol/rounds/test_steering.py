@@ -176,7 +176,7 @@ def test_a_role_change_loses_no_bit(seed, period, outage, ahead):
 @pytest.mark.parametrize("seed", range(4))
 def test_role_changes_among_faults_reuse_no_pad(seed):
     faults = {"lose": 0.001, "duplicate": 0.01, "reorder": 0.001, "crash": 0.001}
-    network = Network(seed, {"run.rounds": 120}, faults, los=taking_turns(30))
+    network = Network(seed, {"run.rounds": 180}, faults, los=taking_turns(30))
     network.run(faulty_steps=4000)
     assert network.injected["crash"]
     assert {report.receiver for report in network.rounds} == set(ENDS)

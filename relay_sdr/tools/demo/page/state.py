@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay_sdr.keying.entropy.ledger import KEY_BITS
+from relay_sdr.phy.ofdm_probe import subcarriers_mhz
 from relay_sdr.protocol.telemetry import MAX_PLAINTEXT_BYTES
 from relay_sdr.settings.schema import ProtocolSettings
 from relay_sdr.theory.table import practical_model
@@ -30,6 +31,7 @@ def page_state(demonstration: Demonstration) -> dict[str, Any]:
         curve["applies"] = not state["slow"]
     return state | {
         "curve": curve,
+        "subcarriers_mhz": subcarriers_mhz(settings) if state["responses"] else [],
         "max_message_bytes": MAX_PLAINTEXT_BYTES,
         "ledger": ledger_lines(state["ledger"], KEY_BITS * state["key_count"]),
         "two_level": settings.protocol.quantizer == "two-level"

@@ -7,10 +7,31 @@ const SHOWN_SAMPLES = 28;
 const SHOWN_ROUNDS = 50;
 const SAMPLE_RANGE = 3; // standard deviations
 
+function responses({ responses: links, subcarriers_mhz: offsets }) {
+  const edge = Math.max(...offsets.map(Math.abs));
+  for (const [link, { levels_db: levels }] of Object.entries(links)) {
+    // Each radio has a gain of its own, so each end is drawn about its own mean power.
+    const points = (values = []) => {
+      const mean = 10 * Math.log10(values.reduce((sum, db) => sum + 10 ** (db / 10), 0) / values.length);
+      return values.slice(0, offsets.length).map((db, index) => [offsets[index], db - mean]);
+    };
+    const chart = new Chart(
+      byId(`samples-${link}`),
+      { title: `MHz, link ${link.toUpperCase()}–relay`, ticks: [-Math.ceil(edge), Math.ceil(edge)] },
+      { title: "gain, dB", ticks: [-20, -10, 0, 10] },
+    );
+    chart.line(`trace ${link}`, points(levels[link]));
+    chart.dots("marks relay", points(levels.relay));
+    chart.show();
+  }
+}
+
 function samples(state) {
   byId("no-samples").hidden = state.demonstration;
   for (const part of byId("samples").querySelectorAll(".legend, .pair")) part.hidden = !state.demonstration;
-  byId("band-legend").hidden = !state.two_level;
+  const isWide = state.subcarriers_mhz.length > 0;
+  byId("band-legend").hidden = !state.two_level || isWide;
+  if (isWide) return responses(state);
   for (const [link, both] of Object.entries(state.samples)) {
     const shown = Math.min(SHOWN_SAMPLES, both.end.length);
     const points = (values) => values.slice(0, shown).map((value, index) => [index + 1, value]);
