@@ -34,12 +34,12 @@ def office(seeds: tuple[int, ...] = _SEEDS) -> Iterator[Figure]:
 
 def flat_and_still() -> Iterator[Figure]:
     for seed in _SEEDS:
-        flat = {"channel__profile": "none", **_SCALED}
+        flat = {"channel__profile": "exponential", **_SCALED}
         wide, tone = (_rate(_run("room-wideband", seed, **flat | probe)) for probe in ({}, _TONE))
         yield Figure(f"flat channel, seed {seed}: OFDM over the tone", wide / tone, most=1.1)
     still = {"channel__profile": "tgn-e", "channel__doppler_hz": 0, "channel__correlation": 1}
     yield Figure(
-        "still room, TGn E: keys", _run("room-wideband", 1, **still).summary["keys"], most=0
+        "still room, TGn E: keys", run("room-wideband", 100, **still).summary["keys"], most=0
     )
 
 
@@ -54,7 +54,7 @@ def other_rooms() -> Iterator[Figure]:
         "TGn D, two levels": {"protocol__quantizer": "two-level"},
     }
     for name, settings in rooms.items():
-        result = _run("room-wideband", 1, **settings)
+        result = run("room-wideband", None, run__seconds=_SECONDS // 2, **settings)
         ceiling = result.summary["ceiling_bits_per_second"]
         yield Figure(f"{name}: secret bit/s, under the measured ceiling", _rate(result), 1, ceiling)
         yield Figure(f"{name}: keys that differ", result.differing_keys, most=0)

@@ -68,10 +68,16 @@ def equalise(symbols: Complexes, places: Ints, pilots: Complexes, noise: float) 
     if not 0 < snr < math.inf:
         return None
     gain = np.vdot(pilots, symbols[places]) / np.vdot(pilots, pilots) / math.sqrt(noise)
-    least, response = _fitted(burst, math.sqrt(snr) * np.ones((count, 1)), np.full(count, gain))
+    response, size = np.full(count, gain), math.sqrt(snr)
+    slope = burst.surprise(response)[1]
+    if all(
+        _promise(burst, size * _shapes(count, each), slope) < _LEAST_EVIDENCE for each in _SPREADS
+    ):
+        return None
+    least, response = _fitted(burst, size * np.ones((count, 1)), response)
     least, best = least - _LEAST_EVIDENCE, None
     for spread in _SPREADS:
-        cost, response = _fitted(burst, math.sqrt(snr) * _shapes(count, spread), response)
+        cost, response = _fitted(burst, size * _shapes(count, spread), response)
         if cost < least:
             least, best = cost, response
     if best is None:
@@ -81,13 +87,25 @@ def equalise(symbols: Complexes, places: Ints, pilots: Complexes, noise: float) 
     return Equalised(sent / (1 - doubt), doubt / (1 - doubt) * (1 + 2 / len(pilots)))
 
 
+def _sharpness(burst: _Burst, shapes: Complexes | Reals) -> Reals:
+    """Roughly the inverse of the variance that the pilots leave in each shape's amount."""
+    energy = float(np.vdot(burst.pilots, burst.pilots).real)
+    return np.asarray(1 + np.mean(np.abs(shapes) ** 2, axis=0) * energy)
+
+
+def _promise(burst: _Burst, shapes: Reals, slope: Complexes) -> float:
+    """A quick guess at the nats that these shapes would gain, from the slope at a flat response."""
+    sharpness, uneven = _sharpness(burst, shapes), slope - slope.mean()
+    gains = np.abs(shapes.T @ uneven) ** 2 / sharpness
+    return float(gains.sum() - np.log(np.sort(sharpness)[:-1]).sum())
+
+
 def _fitted(burst: _Burst, shapes: Complexes | Reals, guess: Complexes) -> tuple[float, Complexes]:
     """The likeliest sum of the `shapes`, with amounts of unit variance, and its cost in nats."""
     from scipy import optimize  # Slow to load, and a flat channel seldom needs it.
 
-    # Roughly how sharply the pilots fix each amount. It also gives the search even steps.
-    sharpness = 1 + np.mean(np.abs(shapes) ** 2, axis=0) * np.vdot(burst.pilots, burst.pilots).real
-    steps = 1 / np.sqrt(sharpness)
+    sharpness = _sharpness(burst, shapes)
+    steps = 1 / np.sqrt(sharpness)  # So that the search takes even ones.
 
     def cost(parts: Reals) -> tuple[float, Reals]:
         amounts = parts.view(np.complex128) * steps

@@ -52,7 +52,7 @@ class Profile(NamedTuple):
 
 
 def profile_of(channel: ChannelSettings) -> Profile:
-    if channel.profile is None:
+    if channel.profile == "exponential":
         steps = np.arange(_EXPONENTIAL_ECHOES if channel.delay_spread_seconds else 1.0)
         powers = np.exp(-steps) / np.exp(-steps).sum()
         spread = math.sqrt(powers @ steps**2 - (powers @ steps) ** 2) or 1.0

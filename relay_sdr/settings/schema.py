@@ -236,14 +236,14 @@ class Settings(Section, frozen=True):
             raise InputError(f"channel.gains does not go with {clash}.")
         if self.frame.is_wideband and (clash := self._clash_with_ofdm()):
             raise InputError(f'frame.probe = "ofdm" does not go with {clash}.')
-        if channel.profile and channel.profile.startswith("tdl") != bool(
-            channel.delay_spread_seconds
-        ):
+        if channel.profile.startswith("tgn") and channel.delay_spread_seconds:
             raise InputError(
-                f"channel.profile = {channel.profile} has a delay spread of its own. Remove "
-                "channel.delay_spread_seconds."
-                if channel.delay_spread_seconds
-                else f"channel.profile = {channel.profile} needs channel.delay_spread_seconds, "
+                f"channel.profile = {channel.profile} has a delay spread of its own. "
+                "Set channel.delay_spread_seconds to 0."
+            )
+        if channel.profile.startswith("tdl") and not channel.delay_spread_seconds:
+            raise InputError(
+                f"channel.profile = {channel.profile} needs channel.delay_spread_seconds, "
                 "such as 39e-9 for an office."
             )
         if self.protocol.custom_quantizer and self.protocol.quantizer != "two-level":
@@ -287,7 +287,7 @@ class Settings(Section, frozen=True):
         gaps = "frames without probes would use up rows. Set that to false"
         clashes = {
             f"channel.doppler_spectrum: {whole}. Remove that": channel.doppler_spectrum != "clarke",
-            f"channel.profile: {whole}. Remove that": channel.profile is not None,
+            f"channel.profile: {whole}. Remove that": channel.profile != "exponential",
             f"channel.los_a: {whole}. Remove that": channel.los_a is not None,
             f"channel.los_b: {whole}. Remove that": channel.los_b is not None,
             f"channel.changes: {whole}. Change only snr_db": moves_los or channel.changes_doppler,

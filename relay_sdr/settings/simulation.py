@@ -84,12 +84,12 @@ class ChannelSettings(Section, frozen=True):
         float, Meta(ge=0, le=1e-4), doc("Rms delay spread of the scattered part, in seconds.")
     ] = 0.0
     profile: Annotated[
-        Literal["tgn-b", "tgn-d", "tgn-e", "tdl-a", "tdl-b", "tdl-c", "tdl-d"] | None,
+        Literal["exponential", "tgn-b", "tgn-d", "tgn-e", "tdl-a", "tdl-b", "tdl-c", "tdl-d"],
         doc(
-            "The echoes of a standard model. TGn's have their own delay spread, and 3GPP's TDL "
-            "models are scaled to `channel.delay_spread_seconds`."
+            "How the echoes' power falls with their delay. TGn's models have their own delay "
+            "spread, and the others are scaled to `channel.delay_spread_seconds`."
         ),
-    ] = None
+    ] = "exponential"
     gains: Annotated[
         Annotated[str, Meta(min_length=1)] | None,
         doc(
@@ -108,7 +108,7 @@ class ChannelSettings(Section, frozen=True):
 
     @property
     def has_echoes(self) -> bool:
-        return bool(self.profile or self.delay_spread_seconds)
+        return self.profile != "exponential" or self.delay_spread_seconds > 0
 
     def los_of(self, link: End) -> float:
         """Before any change."""

@@ -49,7 +49,7 @@ def test_noise_silence_lost_samples_and_a_tone_are_not_beacons(rng):
     for other in (frame * 0, frame * np.nan, 1j ** np.arange(length)):
         assert not alignment.update(other.astype(np.complex64))
     assert alignment.delay is None
-    assert np.isnan(alignment.probe_windows(frame, LAYOUT.probe_starts("relay"), 0.25)).all()
+    assert np.isnan(alignment.probe_windows(frame, LAYOUT.probe_starts("relay"))[0]).all()
 
 
 @given(

@@ -38,7 +38,7 @@ class Bench:
         )
         self._broadcasts, self._chunks = broadcasts, chunks
         self.estimates = defaultdict(list)  # by node and link
-        self.decoded, self.reports, self.counts = [], {}, Counter()
+        self.decoded, self.reports, self.counts, self.others = [], {}, Counter(), []
 
     def run(self, rounds):
         first_probed = _FIRST_FRAME + acquisition_frames(self.settings)
@@ -114,3 +114,5 @@ class Bench:
                     self.reports[role, item.link] = item
                 case Counted():
                     self.counts[role, item.what] += item.count
+                case _:
+                    self.others.append(item)

@@ -208,5 +208,9 @@ DECEPTIVE = {
     "one dimension": one_dimension,
     "a sweeping reflector": sweeping_reflector,
 }
-LIMITS = {"shuffled copies": shuffled_copies, "laps at changing speed": laps_at_changing_speed}
+LIMITS = {
+    "shuffled copies": shuffled_copies,
+    "laps at changing speed": laps_at_changing_speed,
+    "12 slow paths at a restless speed": few_paths(12, 0.015, 0.035, blocks=300),
+}
 """docs/security.md names these as channels that fool the estimate."""

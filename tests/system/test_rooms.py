@@ -27,6 +27,41 @@ def test_a_room_gives_its_first_key_within_half_a_minute(tmp_path):
         recording.unlink()
 
 
+# room-wideband at a tenth of its rate, with echoes ten times as late.
+WIDEBAND = (
+    "--set=radio.sample_rate=2e6",
+    "--set=sync.search_samples=256",
+    "--set=channel.profile=tdl-c",
+    "--set=channel.delay_spread_seconds=5e-7",
+)
+
+
+def test_a_wide_band_gives_more_than_the_tone_could_and_keeps_its_responses_secret(tmp_path):
+    summary = run(tmp_path, "room-wideband", *WIDEBAND, "--seconds=19", "--seed=1", "--record")
+
+    assert keys(tmp_path / "a") == keys(tmp_path / "b")
+    assert 153 < summary["secret_bits"] / 19 < summary["ceiling_bits_per_second"]
+    assert "responses" not in summary
+    replayed = json.loads(relay_sdr("replay", tmp_path, "--json").stdout)["nodes"]
+    rounds = summary["rounds"]
+    assert [node["identical"] for node in replayed.values()] == [2 * rounds, rounds, rounds]
+    assert relay_sdr("report", tmp_path).returncode == 0
+    assert "only demonstration mode keeps them" in (tmp_path / "report.html").read_text()
+    for recording in tmp_path.glob("*/*.sigmf-data"):
+        recording.unlink()
+
+
+def test_a_demonstrations_report_shows_both_ends_responses(tmp_path):
+    options = ["--rounds=6", "--seed=1", "--set=run.demonstration=true"]
+    responses = run(tmp_path, "room-wideband", *WIDEBAND, *options)["responses"]
+
+    for link in "ab":
+        at_end, at_relay = (responses[link]["levels_db"][node] for node in (link, "relay"))
+        assert np.corrcoef(10 ** (np.array([at_end, at_relay]) / 20))[0, 1] > 0.6
+    assert relay_sdr("report", tmp_path).returncode == 0
+    assert "gain against frequency" in (tmp_path / "report.html").read_text()
+
+
 def test_an_eavesdropper_follows_the_recipes_and_gets_keys_only_if_she_is_not_assumed(tmp_path):
     options = ["room-ideal", "--seconds=20", "--seed=1", "--set=eve.correlation=1"]
     assert run(tmp_path, *options)["eve"]["keys_guessed"] > 0

@@ -15,6 +15,7 @@ from relay_sdr.settings.radio import RadioSettings
 
 FOLDER = data_folder("hardware_configs")
 TYPES = {"b210": "b200", "b205mini": "b200", "n210": "usrp2", "x310": "x300", "n310": "n3xx"}
+TYPES |= {"b210-wideband": "b200", "x310-wideband": "x300"}
 
 
 def filled_in(model, overrides=()):
@@ -40,7 +41,7 @@ def test_a_filled_in_config_suits_real_radios(model):
     settings = filled_in(model)
     check_settings("a", settings)
     radio, layout = settings.radio, FrameLayout.of(settings)
-    assert (radio.kind, radio.model, radio.tx_gain_db) == ("usrp", model, 0)
+    assert (radio.kind, radio.model, radio.tx_gain_db) == ("usrp", model.partition("-")[0], 0)
     assert settings.frame.padding_seconds >= 600e-6
     assert settings.sync.search_samples >= 165  # The largest delay that users have reported.
     spare_rounds = settings.protocol.rounds_ahead - 3
@@ -64,6 +65,7 @@ def test_a_filled_in_config_suits_real_radios(model):
         ("b210", "radio.clock_source", "internal", '"free"'),
         ("b210", "radio.time_source", "internal", '"free"'),
         ("b210", "sync.mode", "ideal", '"shared"'),
+        ("b210-wideband", "radio.lo_offset", 2e6, "among the probe's subcarriers"),
         ("b205mini", "sync.mode", "shared", "one reference input"),
         ("b205mini", "radio.clock_source", "gpsdo", "no GPSDO"),
         ("n210", "radio.frequency", 5e9, "SBX"),

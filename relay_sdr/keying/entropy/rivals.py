@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy import fft, special
 
 from relay_sdr.arrays import Ints, Reals, Samples
 from relay_sdr.keying.source.fading_model import power
@@ -21,21 +21,24 @@ _WINDOW_SAMPLES_PER_TAP = 3
 _HIGHEST_WINDOW_ORDER = 48
 _LONGEST_WINDOW = 1024
 _CHANCE_LEAD = 0.055  # What choosing the best windows and orders gains on white, real noise.
-_DOUBT_ERRORS = 2.0
+_DOUBT_ERRORS, _SURE_ERRORS = 2.0, 4.0
 _SAMPLES_PER_BIN, _MOST_BINS = 16, 1024
 _TINY = 1e-12  # of the variance
 
 
-def least_surprise(series: Samples) -> float:
+def least_surprise(series: Samples, ignorable: float = 0.0) -> float:
     """The log of the variance that the best rival leaves in a sample of a series without a mean.
 
-    Where that variance changes from sample to sample, this is the mean of its log.
+    Where that variance changes from sample to sample, this is the mean of its log. The short
+    windows are slow to fit, so they are left out if they surely gain less than `ignorable`.
     """
     scale = float(power(series).mean())
     if not scale > 0:
         return -math.inf
     series = series / math.sqrt(scale)
     long = _long_model(series)
+    if ignorable and _most_from_windows(series) < ignorable:
+        return math.log(scale) + long
     lead = max(long - _short_windows(series), 0.0)
     # A lead that chance gives any series is let off. One of twice that is charged in full.
     chance = _CHANCE_LEAD / (2 if np.iscomplexobj(series) else 1)
@@ -127,6 +130,21 @@ def _short_windows(series: Samples) -> float:
         scores = (np.log(variances) + chance).min(axis=0)
         finer = scores if finer is None else np.minimum(scores, finer.reshape(-1, 2).mean(axis=1))
     return math.inf if finer is None else float(finer.mean())
+
+
+def _most_from_windows(series: Samples) -> float:
+    """What short windows could gain on a series of unit variance, if that is little.
+
+    By Szegő's theorem the best predictor leaves the geometric mean of the spectrum. Leakage makes
+    this understate a large gain, but never so far that it looks small.
+    """
+    lowest, width = 0.0, _SHORTEST_WINDOW
+    while width <= min(len(series), _LONGEST_WINDOW):
+        windows = series[: len(series) // width * width].reshape(-1, width)
+        spectra = power(fft.fft(windows, 2 * width)) / width
+        lowest, width = min(lowest, np.log(spectra + _TINY).mean() + np.euler_gamma), 2 * width
+    values = len(series) if np.iscomplexobj(series) else len(series) / 2
+    return float(_SURE_ERRORS / math.sqrt(values) - lowest)
 
 
 def _burg(rows: Samples, order: int) -> tuple[Reals, Samples]:

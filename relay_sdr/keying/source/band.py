@@ -16,6 +16,7 @@ NOISE_MARGIN = 1.5
 
 _IN_BAND = 1.3  # times the noise, in a term's power over all subcarriers
 _MEMORY = 0.8  # per round
+_SHOWN_PATTERNS = 10
 
 
 def fading_patterns(responses: Complexes, noise: float) -> Complexes:
@@ -69,3 +70,9 @@ class StrongestMode:
             pattern = pattern * np.exp(1j * np.angle(np.vdot(pattern, self._pattern)))
         self._pattern, self._products = pattern, _MEMORY * past + fresh
         return (responses @ (pattern.conj() / np.sqrt(len(pattern)))).astype(np.complex64)
+
+    def cleaned(self, response: Complexes) -> Complexes:
+        """For display: without the noise that lies outside the recent rounds' strong patterns."""
+        assert self._products is not None
+        patterns = np.linalg.eigh(self._products)[1][:, -_SHOWN_PATTERNS:]
+        return np.asarray(patterns @ (response @ patterns.conj()))

@@ -10,7 +10,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import fft
-from scipy.spatial import KDTree
 
 from relay_sdr.arrays import Samples
 from relay_sdr.keying.entropy.rivals import least_surprise
@@ -102,6 +101,8 @@ def _recalled(mode: Samples, stronger: Samples) -> Samples:
 
     They come from other parts of the trace, since a slow channel is like itself anyway.
     """
+    from scipy.spatial import KDTree  # Slow to load, and a tone never needs it.
+
     places = reals(np.ascontiguousarray(stronger))[:, :_MOST_DIMENSIONS]
     recalled, rows = np.zeros_like(mode), np.arange(len(mode))
     for part in np.array_split(rows, _PARTS):

@@ -39,7 +39,8 @@ class Review:
         self._samples, self._charged = [], 1.0
         if len(series) >= _FEWEST_SAMPLES and (series != series[0]).any():
             series = series - series.mean()
-            explained = 1 - math.exp(least_surprise(series)) / float(power(series).mean())
+            left = math.exp(least_surprise(series, ignorable=_TOLERATED_LEAD))
+            explained = 1 - left / float(power(series).mean())
             has_few_paths = self._lines.finds_few_paths(series)
             self.objects = has_few_paths or explained > charged + _TOLERATED_LEAD
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from relay_sdr.arrays import Complexes
 from relay_sdr.keying.source.band import StrongestMode
+from relay_sdr.keying.source.fading_model import power
 from relay_sdr.phy.alignment import Alignment
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.phy.levels import clipped_share, dbfs
@@ -19,7 +20,7 @@ from relay_sdr.settings.remote import changed
 
 _SHORTEST_GAP = 128  # samples. An overflow loses whole packets, which are longer.
 _RESPONSE_FRAMES = 2
-_RESPONSE_BLOCKS = 12  # One block is too noisy to look at, and a room hardly moves in these.
+_RESPONSE_BLOCKS = 10  # One block is too noisy to look at, and a room hardly moves in these.
 
 
 class LinkReceiver:
@@ -64,8 +65,11 @@ class LinkReceiver:
             gains, noise = gains / np.float32(amplitude), noise / amplitude**2
         clipped, responses = clipped_share(windows), np.zeros(0, np.complex64)
         if self._strongest:
-            yield from self._disclose(order.frame, gains)
-            gains, responses = self._strongest.gains(gains), gains.ravel()
+            gains, responses = self._strongest.gains(gains), gains
+            if self._settings.run.demonstration and order.frame % _RESPONSE_FRAMES == 0:
+                shown = self._strongest.cleaned(responses[:_RESPONSE_BLOCKS].mean(axis=0))
+                if np.isfinite(shown).all():
+                    yield Response(self._link, order.frame, [*map(dbfs, power(shown).tolist())])
         yield Estimates(
             session=order.session,
             frame=order.frame,
@@ -81,19 +85,13 @@ class LinkReceiver:
             barred=order.barred,
             changes=order.changes,
             overflow=self._first_gap(frame),
-            responses=responses,
+            responses=responses.ravel(),
         )
         self._beacons.append(self.heard_beacon)
         # On a slow channel each level says much of the probes, so a stretch reports only one.
         if order.closes or (len(self._beacons) >= LINK_REPORT_FRAMES and not order.gather):
             yield self._report(frame)
             self._beacons.clear()
-
-    def _disclose(self, frame: int, responses: Complexes) -> Iterator[Response]:
-        if self._settings.run.demonstration and frame % _RESPONSE_FRAMES == 0:
-            sizes = np.abs(responses[:_RESPONSE_BLOCKS].mean(axis=0)).astype(float)
-            if np.isfinite(sizes).all():
-                yield Response(self._link, frame, [dbfs(size**2) for size in sizes.tolist()])
 
     def _first_gap(self, frame: Complexes) -> int:
         lost = np.isnan(frame.real[::_SHORTEST_GAP])
@@ -107,14 +105,14 @@ class LinkReceiver:
         firsts = self._starts + layout.body_offset + max(round(delay or 0), 0)
         bodies = frame[firsts[:, np.newaxis] + np.arange(layout.probe_samples)]
         heard = bodies[np.isfinite(bodies)]
-        power = float(np.var(heard)) if len(heard) else 0.0
+        level = float(np.var(heard)) if len(heard) else 0.0
         synchronised = layout.has_beacons and delay is not None
         offset_hz = self.alignment.frequency * layout.sample_rate
         if layout.has_beacons and not self.heard_beacon:
             delay = self.alignment.late_delay(frame) or delay
         return LinkReport(
             self._link,
-            level_dbfs=round(dbfs(power), 0),
+            level_dbfs=round(dbfs(level), 0),
             clipped=clipped_share(bodies),
             beacons_heard=float(np.mean(self._beacons)) if layout.has_beacons else None,
             delay_samples=round(delay, 1) if layout.has_beacons and delay is not None else None,

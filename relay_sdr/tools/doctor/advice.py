@@ -21,6 +21,7 @@ _FORMS = {
     "los": "LOS {:.2f}",
     "correlation": "correlation {:.2f}",
     "doppler_hz": "Doppler {:.1f} Hz",
+    "modes": "{:.0f} modes",
     "ceiling": "ceiling {:.0f} bit/s",
 }
 _FAULT_ADVICE = {
