@@ -48,7 +48,7 @@ def expected_figures(settings: Settings, links: Links | None, course: Course) ->
     `outage_rate` is an ideal code's, and `code_outage_rate` allows for the real one.
     """
     protocol = settings.protocol
-    if links is None or settings.sync.mode == "free":
+    if links is None or settings.sync.mode == "free" or settings.frame.is_wideband:
         return {}
     if protocol.quantizer == "two-level":
         bits, xor_bits = _two_level_bits(settings, links, course)

@@ -53,11 +53,12 @@ def test_a_wide_band_gives_more_than_the_tone_could_and_keeps_its_responses_secr
 
 def test_a_demonstrations_report_shows_both_ends_responses(tmp_path):
     options = ["--rounds=6", "--seed=1", "--set=run.demonstration=true"]
+    options += ["--set=faults.ripple_db=0", "--set=channel.snr_db=40"]
     responses = run(tmp_path, "room-wideband", *WIDEBAND, *options)["responses"]
 
     for link in "ab":
         at_end, at_relay = (responses[link]["levels_db"][node] for node in (link, "relay"))
-        assert np.corrcoef(10 ** (np.array([at_end, at_relay]) / 20))[0, 1] > 0.6
+        assert np.corrcoef(10 ** (np.array([at_end, at_relay]) / 20))[0, 1] > 0.9
     assert relay_sdr("report", tmp_path).returncode == 0
     assert "gain against frequency" in (tmp_path / "report.html").read_text()
 

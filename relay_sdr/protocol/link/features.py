@@ -99,7 +99,7 @@ class LinkWatch:
             self._review.hear_stretch(features)
         features = self._judged(features, verdict)
         # Each term draws on all of its stretch's rounds. Theirs have been reported already.
-        if counts["clipped"] or counts["stuck"]:
+        if counts.keys() - {None, "static"}:  # The pieces leave out what stood still.
             self._ailment, features = None, unusable(len(terms.samples))
         if terms.closes:
             self._note_stretch(terms)

@@ -152,7 +152,7 @@ function eavesdropper({ eve, eve_score: score, exposed_keys }) {
   }
   const whole = `Whole keys guessed: ${count(score.keys_guessed)}.`;
   const underrated = Boolean(eve) && eve.correlation > eve.assumed;
-  let verdict = "Only a simulated run has an eavesdropper whose guesses can be scored.";
+  let verdict = "Only a simulated run with the tone has an eavesdropper whose guesses can be scored.";
   if (underrated) {
     verdict = `She is stronger than assumed (${eve.assumed.toFixed(2)}), so no new key is safe. ${whole}`;
   } else if (exposed_keys) {
