@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_sdr.arrays import Complexes, Ints
 from relay_sdr.errors import RunError
-from relay_sdr.phy.bursts import Bursts, windows
+from relay_sdr.phy.bursts import Bursts, distinct_rows, windows
 from relay_sdr.phy.fading import LinkFading
 from relay_sdr.phy.frame import FrameLayout
 from relay_sdr.phy.played_gains import PlayedGains, read_gains
@@ -90,7 +90,10 @@ class Air:
 
     def transmit(self, sender: Role, bursts: Bursts) -> None:
         """Bursts must come in the order of their times, and none may start before the span."""
-        self._queued[sender].append(bursts)
+        starts, samples = bursts
+        # A frame's probes are alike, and at a high rate the frames that wait would fill the memory.
+        kept = np.broadcast_to(distinct_rows(samples).copy(), samples.shape)
+        self._queued[sender].append(Bursts(starts, kept))
 
     def restart(self, role: Role) -> None:
         """The radio forgets its bursts, and is tuned afresh."""
@@ -138,7 +141,8 @@ class Air:
             if count < len(starts):
                 queue.appendleft(Bursts(starts[count:], samples[count:]))
         for parts in due.values():
-            yield Bursts(*map(np.concatenate, zip(*parts, strict=True)))
+            starts, samples = map(np.concatenate, zip(*parts, strict=True))
+            yield Bursts(starts, np.ascontiguousarray(samples))
 
     def _note_probes(self, sender: Role, bursts: Bursts) -> None:
         """The first probe of any node starts the rounds and the played gains."""
