@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from relay_sdr.arrays import Samples
+from relay_sdr.keying.source.evidence import Evidence
 from relay_sdr.keying.source.fading_model import power
 
 _WIDTHS = (32, 64, 128, 256, 512)
@@ -20,25 +21,18 @@ _ENVELOPE_BINS = 7
 _LOWEST_BINS = 3  # Slow fading and the line of sight peak here by themselves.
 _HONEST_BINS = 8.0  # Clarke's two horns stay in place too, and count for nearly this many.
 _DEEPEST, _HIGHEST = -1.0, 2.5  # a bin's log-power over the envelope
-_EVIDENCE_ERRORS, _SUREST = 4.5, 12.0
-_USUAL_EVIDENCE = 2.0  # Honest fading often shows this much, so it does not carry over.
-_MEMORY = 0.7  # per look
 
 
 class LineWatch:
-    """Evidence carries over from look to look, since a slow channel gives little at a time."""
-
     def __init__(self) -> None:
-        self._lasting = 0.0
+        self._evidence = Evidence(enough=4.5, usual=2.0, surest=12.0)
 
     def finds_few_paths(self, series: Samples) -> bool:
         """`series` has no mean and no gap, and fills most of its band."""
         forms = [series] if np.iscomplexobj(series) else [series, _as_powers(series)]
         widths = [width for width in _WIDTHS if 2 * width + _WIDTHS[0] <= len(series)]
         fresh = max((_evidence(form, width) for form in forms for width in widths), default=0.0)
-        lasting = _MEMORY * self._lasting + fresh - _USUAL_EVIDENCE
-        self._lasting = min(max(lasting, 0.0), _SUREST)
-        return max(fresh, lasting) > _EVIDENCE_ERRORS
+        return self._evidence.convicts(fresh)
 
 
 def _as_powers(series: Samples) -> Samples:

@@ -10,27 +10,21 @@ import numpy as np
 from scipy import fft
 
 from relay_sdr.arrays import Complexes
+from relay_sdr.keying.source.evidence import Evidence
 from relay_sdr.keying.source.fading_model import power
 
 _OVERSAMPLING = 2
 _TERMS_PER_MODE = 8
-_EVIDENCE_ERRORS, _SUREST = 3.5, 10.0
-_USUAL_EVIDENCE = 1.0  # Honest fading often shows this much, so it does not carry over.
-_MEMORY = 0.7  # per look
 
 
 class PathWatch:
-    """Evidence carries over from look to look."""
-
     def __init__(self) -> None:
-        self._lasting = 0.0
+        self._evidence = Evidence(enough=3.5, usual=1.0, surest=10.0)
 
     def finds_few_paths(self, terms: Complexes) -> bool:
         """`terms` has a column for each mode, and a row for each DCT term in the Doppler band."""
         fresh = _evidence(terms[:, : len(terms) // _TERMS_PER_MODE])
-        lasting = _MEMORY * self._lasting + fresh - _USUAL_EVIDENCE
-        self._lasting = min(max(lasting, 0.0), _SUREST)
-        return max(fresh, lasting) > _EVIDENCE_ERRORS
+        return self._evidence.convicts(fresh)
 
 
 def _evidence(terms: Complexes) -> float:
