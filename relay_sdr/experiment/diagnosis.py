@@ -80,7 +80,8 @@ def _of_radios(
             f"delay. Then raise radio.tx_gain_db at {peer}.",
         )
     offset = abs(link.frequency_offset_hz or 0) / settings.radio.sample_rate
-    if is_unsteady or (is_shared and offset > _SHARED_OFFSET):
+    # Echoes that a wide band resolves shift a beacon's two chirps apart, just as an offset does.
+    if is_unsteady or (is_shared and offset > _SHARED_OFFSET and not settings.frame.is_wideband):
         yield Complaint("reference", f"It gives no key: {EXPLANATIONS['unsteady']}.")
     if (missing := link.missing or 0) >= _MISSING_SHARE:
         yield Complaint(

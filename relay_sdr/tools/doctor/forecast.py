@@ -9,6 +9,7 @@ from relay_sdr.theory.table import practical_model
 # What the ledger leaves of the pairwise bits that the theory expects, as the benchmarks found it.
 _KEPT_OF_ROUNDS = 0.88
 _KEPT_OF_STRETCHES = {"two-level": 0.5, "multi-level": 0.62}
+_KEPT_OF_A_WIDE_CEILING = 0.4
 _MOST_LOS = 0.99
 
 
@@ -26,4 +27,7 @@ def forecast(link: LinkReport, settings: Settings) -> float | None:
         model.throughput_beta(los, link.snr_db).beta if protocol.beta == "auto" else protocol.beta
     )
     bits = float(model.forecast(los, link.snr_db, beta).delivered)
-    return float(f"{kept * bits / layout.frame_seconds:.2g}")
+    rate = kept * bits / layout.frame_seconds
+    if link.modes:  # The model takes them all for equally strong, which they are not.
+        rate = min(rate, _KEPT_OF_A_WIDE_CEILING * link.ceiling)
+    return float(f"{rate:.2g}")
