@@ -46,7 +46,7 @@ def replay(
     if different and not (summary["overrides"] or summary["other_keying"]):
         raise RunError(
             f"{different:,} pairwise keys differ from the recorded ones. The samples have changed, "
-            "or come from different runs."
+            "come from different runs, or were recorded by a machine that rounds differently."
         )
 
 

@@ -7,7 +7,7 @@ subcarriers, and a *mode* is how much of it the response holds, as a series in t
 import numpy as np
 from scipy import fft
 
-from relay_sdr.arrays import Complexes
+from relay_sdr.arrays import Complexes, Reals, Samples
 from relay_sdr.keying.source.fading_model import power
 
 MOST_MODES = 16
@@ -17,6 +17,19 @@ NOISE_MARGIN = 1.5
 _IN_BAND = 1.3  # times the noise, in a term's power over all subcarriers
 _MEMORY = 0.8  # per round
 _SHOWN_PATTERNS = 10
+
+
+def strongest_patterns(products: Samples) -> tuple[Reals, Samples]:
+    """A Hermitian matrix's eigenvalues, the largest first, and its eigenvectors as columns.
+
+    LAPACK leaves each vector's sign to rounding, which differs between machines and thread counts.
+    Here each is turned towards one fixed vector, so that the same samples give the same bits.
+    """
+    variances, patterns = np.linalg.eigh(products)
+    # An irregular vector, to which no channel's pattern is orthogonal by symmetry.
+    overlaps = np.cos(np.arange(len(products)) ** 2) @ patterns
+    overlaps[overlaps == 0] = 1
+    return variances[::-1], (patterns * (np.abs(overlaps) / overlaps))[:, ::-1]
 
 
 def fading_patterns(responses: Complexes, noise: float) -> Complexes:
@@ -32,10 +45,10 @@ def fading_patterns(responses: Complexes, noise: float) -> Complexes:
         return np.zeros((subcarriers, 0), np.complex128)
     band = 1 + int(np.cumsum(power(terms).mean(axis=1) / noise - _IN_BAND).argmax())
     terms = terms[:band].astype(np.complex128)
-    variances, patterns = np.linalg.eigh(terms.T @ terms.conj() / band)
+    variances, patterns = strongest_patterns(terms.T @ terms.conj() / band)
     chance = NOISE_MARGIN * noise * (1 + (subcarriers / band) ** 0.5) ** 2
     count = min(np.count_nonzero(variances > chance), MOST_MODES, blocks // band, band)
-    return np.asarray(patterns[:, ::-1][:, :count])
+    return np.asarray(patterns[:, :count])
 
 
 def joined_rows(responses: Complexes) -> Complexes:
@@ -65,7 +78,7 @@ class StrongestMode:
         fresh = heard.T @ heard.conj()
         # Earlier rounds choose the pattern, or it would follow this round's noise.
         past = fresh if self._products is None or not self._products.any() else self._products
-        pattern = np.linalg.eigh(past)[1][:, -1]
+        pattern = strongest_patterns(past)[1][:, 0]
         if self._pattern is not None:
             pattern = pattern * np.exp(1j * np.angle(np.vdot(pattern, self._pattern)))
         self._pattern, self._products = pattern, _MEMORY * past + fresh
@@ -74,5 +87,5 @@ class StrongestMode:
     def cleaned(self, response: Complexes) -> Complexes:
         """For display: without the noise that lies outside the recent rounds' strong patterns."""
         assert self._products is not None
-        patterns = np.linalg.eigh(self._products)[1][:, -_SHOWN_PATTERNS:]
+        patterns = strongest_patterns(self._products)[1][:, :_SHOWN_PATTERNS]
         return np.asarray(patterns @ (response @ patterns.conj()))

@@ -13,7 +13,7 @@ from scipy import fft
 
 from relay_sdr.arrays import Samples
 from relay_sdr.keying.entropy.rivals import least_surprise
-from relay_sdr.keying.source.band import MOST_MODES, NOISE_MARGIN
+from relay_sdr.keying.source.band import MOST_MODES, NOISE_MARGIN, strongest_patterns
 from relay_sdr.keying.source.fading_model import power, reals
 
 _LEAST_CORRELATION = 0.3  # of one subcarrier, between the two ends
@@ -44,8 +44,8 @@ def modes_of(first: Samples, second: Samples) -> tuple[Samples, Samples]:
     second = _standardised(second[:, used]) / noise
     # Only what both ends see adds up here, so one end's timing or gain errors make no mode.
     shared = first.conj().T @ second / len(first)
-    variances, patterns = np.linalg.eigh((shared + shared.conj().T) / 2)
-    variances, patterns = variances[::-1][:MOST_MODES], patterns[:, ::-1][:, :MOST_MODES]
+    variances, patterns = strongest_patterns((shared + shared.conj().T) / 2)
+    variances, patterns = variances[:MOST_MODES], patterns[:, :MOST_MODES]
     first, second = first @ patterns, second @ patterns
     chance = NOISE_MARGIN * (1 + math.sqrt(len(noise) / len(first))) ** 2
     stands_out = variances > chance * power(first - second).mean(axis=0) / 2

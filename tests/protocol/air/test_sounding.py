@@ -56,14 +56,15 @@ def test_two_levels_keep_their_mismatch(rng):
 
 
 def test_a_flat_channel_has_one_mode_and_gives_what_the_tone_gives(rng):
-    channel = response(taps(rng, ROUNDS, FLAT), FLAT)
-    tone = wideband.SETTINGS | {"frame.probe": "tone"}
-    narrow = run_pooled_reciprocal(rng, channel[:, 0], tone, wideband.noise_at(25), on_air=True)
+    tone, ratios = wideband.SETTINGS | {"frame.probe": "tone"}, []
+    for _ in range(3):  # One channel's ratio varies by about 5%.
+        channel = response(taps(rng, ROUNDS, FLAT), FLAT)
+        narrow = run_pooled_reciprocal(rng, channel[:, 0], tone, wideband.noise_at(25), on_air=True)
+        wide = run_wide(rng, channel)["a"]
+        assert set(reported(wide, "modes")) == {1}
+        ratios.append(rate(wide) / rate(narrow))
 
-    wide = run_wide(rng, channel)["a"]
-
-    assert set(reported(wide, "modes")) == {1}
-    assert rate(wide) == pytest.approx(rate(narrow), rel=0.15)
+    assert np.mean(ratios) == pytest.approx(1, rel=0.15)
 
 
 @pytest.mark.parametrize("wander_ns", [0, 10])
