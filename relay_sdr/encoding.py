@@ -6,16 +6,23 @@ ruff refuses the encoders of `msgspec` and `json` in every other module.
 """
 
 import json
+import sys
 from typing import Any
 
 import msgspec
-import numpy as np
+
+
+def without_numpy(value: Any) -> Any:
+    """Return a NumPy scalar as Python's own, and any other value as it is."""
+    # Not imported here, since the command must limit BLAS's threads before NumPy loads.
+    numpy = sys.modules.get("numpy")
+    return value.item() if numpy and isinstance(value, numpy.generic) else value
 
 
 def _plain_scalar(value: object) -> object:
-    if isinstance(value, np.generic) and not isinstance(plain := value.item(), np.generic):
-        return plain
-    raise TypeError(f"a {type(value).__name__} cannot be encoded")
+    if type(plain := without_numpy(value)) is type(value):  # A long double stays NumPy's.
+        raise TypeError(f"a {type(value).__name__} cannot be encoded")
+    return plain
 
 
 def to_msgpack(value: object) -> bytes:

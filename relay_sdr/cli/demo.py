@@ -11,7 +11,6 @@ import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError
-from relay_sdr.radio import needs_simulated_air
 from relay_sdr.settings import Settings, load_settings, with_overrides
 from relay_sdr.settings.schema import MAX_ROUNDS
 
@@ -63,6 +62,8 @@ def demo(
 
 
 def _simulation(scenario: str, changes: dict[str, Any]) -> Settings:
+    from relay_sdr.radio import needs_simulated_air
+
     wanted = {"run.demonstration": True, "air.real_time": True}
     settings = load_settings(scenario, wanted | changes)
     if not needs_simulated_air(settings):

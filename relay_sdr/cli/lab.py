@@ -8,7 +8,6 @@ import typer
 
 from relay_sdr.cli import options
 from relay_sdr.errors import InputError
-from relay_sdr.radio import check_radio, needs_simulated_air
 from relay_sdr.roles import ENDS, ROLES
 from relay_sdr.settings.schema import DEFAULT_PORT
 
@@ -26,6 +25,7 @@ def init(
 ) -> None:
     """Write a config and credentials for each of a lab's nodes, and certificates for `serve`."""
     from relay_sdr.experiment.lab import create_lab
+    from relay_sdr.radio import check_radio, needs_simulated_air
     from relay_sdr.radio.sockets import is_on_this_machine
     from relay_sdr.tools.serve import certificates
 

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any, get_type_hints
 
 import msgspec
-import numpy as np
 from msgspec import inspect
 
+from relay_sdr.encoding import without_numpy
 from relay_sdr.errors import InputError
 from relay_sdr.settings.schema import Settings
 
@@ -46,8 +46,7 @@ class Setting:
             ) from None
 
     def _tidied(self, value: Any) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
+        value = without_numpy(value)
         for kind in self._alternatives():
             if isinstance(kind, inspect.LiteralType) and isinstance(value, str):
                 choice = value.strip().lower().replace("_", "-")

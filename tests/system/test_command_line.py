@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,6 +34,16 @@ def test_bad_input_gives_one_line_and_status_2(tmp_path, monkeypatch, capsys, ar
     assert (output, errors.count("\n")) == ("", 1)
     assert named in errors
     assert not Path("runs").exists()
+
+
+def test_the_command_limits_blas_to_one_thread_before_numpy_loads():
+    program = (
+        "import os; from relay_sdr.cli import main; main(['--version']); import numpy as np; "
+        "np.ones((300, 300)) @ np.ones((300, 300)); print(len(os.listdir('/proc/self/task')))"
+    )
+    unlimited = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=unlimited, text=True)
+    assert printed.split()[-1] == "1"
 
 
 def test_version(capsys):
