@@ -26,23 +26,29 @@ _SAMPLES_PER_BIN, _MOST_BINS = 16, 1024
 _TINY = 1e-12  # of the variance
 
 
-def least_surprise(series: Samples, ignorable: float = 0.0) -> float:
+def least_surprise(series: Samples) -> float:
     """The log of the variance that the best rival leaves in a sample of a series without a mean.
 
-    Where that variance changes from sample to sample, this is the mean of its log. The short
-    windows are slow to fit, so they are left out if they surely gain less than `ignorable`.
+    Where that variance changes from sample to sample, this is the mean of its log.
     """
     scale = float(power(series).mean())
     if not scale > 0:
         return -math.inf
     series = series / math.sqrt(scale)
     long = _long_model(series)
-    if ignorable and _most_from_windows(series) < ignorable:
-        return math.log(scale) + long
     lead = max(long - _short_windows(series), 0.0)
     # A lead that chance gives any series is let off. One of twice that is charged in full.
     chance = _CHANCE_LEAD / (2 if np.iscomplexobj(series) else 1)
     return math.log(scale) + long - min(max(2 * (lead - chance), 0.0), lead)
+
+
+def is_plainly_white(series: Samples, lead: float) -> bool:
+    """Whether `least_surprise`, which is slow, would surely gain less than `lead` nats.
+
+    The series has no mean, and is not all zeros.
+    """
+    series = series / math.sqrt(power(series).mean())
+    return not _jolts(series) and _most_from_windows(series) - _impropriety(series) < lead
 
 
 def shape_surprise(series: Samples) -> float:
@@ -133,14 +139,15 @@ def _short_windows(series: Samples) -> float:
 
 
 def _most_from_windows(series: Samples) -> float:
-    """What short windows could gain on a series of unit variance, if that is little.
+    """What linear predictors could gain on a series of unit variance, if that is little.
 
     By Szegő's theorem the best predictor leaves the geometric mean of the spectrum. Leakage makes
     this understate a large gain, but never so far that it looks small.
     """
     lowest, width = 0.0, _SHORTEST_WINDOW
+    single = series.astype(np.complex64)  # for speed
     while width <= min(len(series), _LONGEST_WINDOW):
-        windows = series[: len(series) // width * width].reshape(-1, width)
+        windows = single[: len(series) // width * width].reshape(-1, width)
         spectra = power(fft.fft(windows, 2 * width)) / width
         lowest, width = min(lowest, np.log(spectra + _TINY).mean() + np.euler_gamma), 2 * width
     values = len(series) if np.iscomplexobj(series) else len(series) / 2

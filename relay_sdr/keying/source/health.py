@@ -79,7 +79,8 @@ def missing_share(model: FadingModel) -> float:
     powers = power(model.history) / noise
     if not powers.mean() > _PLAIN_SIGNAL:
         return 0.0
-    faintest, next_faintest = np.histogram(powers, [0, 2, 4])[0].tolist()
+    faintest = np.count_nonzero(powers < 2)
+    next_faintest = np.count_nonzero(powers < 4) - faintest
     # Noise alone puts 86% of its powers in the first bin, and 12% in the second.
     excess = faintest - next_faintest - 4 * math.sqrt(model.slowness * (next_faintest + 1))
     return float(max(excess, 0) / (0.75 * len(powers)))

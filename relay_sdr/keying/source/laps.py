@@ -101,19 +101,19 @@ class LapWatch:
             if mark.moment == moment
         ]
         forwards = np.array([mark.signs for _, _, mark in sought], np.float32)
-        patterns = np.vstack((forwards, -forwards[:, ::-1])).T
+        patterns = np.vstack((forwards, -forwards[:, ::-1]))
         least = np.array([mark.least_match for _, _, mark in sought] * 2, np.float32)
         # Nearer than this a link is like itself, and its likeness to the other one is priced.
         earliest = [mark.start + (2 * moment if o == name else REACH) for o, _, mark in sought]
         earliest += [mark.stop for _, _, mark in sought]
-        windows = sliding_window_view(signs, width)[:, ::tries]
+        windows = sliding_window_view(signs.astype(np.float32), width)[:, ::tries]
         for row in range(0, len(windows), _ROWS_AT_ONCE):
-            scores = windows[row : row + _ROWS_AT_ONCE].astype(np.float32) @ patterns
-            times = first + stride * (row + np.arange(len(scores)))
-            for column in np.flatnonzero(scores.max(axis=0) > least).tolist():
-                matches = times[(scores[:, column] > least[column]) & (times > earliest[column])]
+            scores = patterns @ windows[row : row + _ROWS_AT_ONCE].copy().T
+            times = first + stride * (row + np.arange(scores.shape[1]))
+            for which in np.flatnonzero(scores.max(axis=1) > least).tolist():
+                matches = times[(scores[which] > least[which]) & (times > earliest[which])]
                 if len(matches):
-                    owner, index, _ = sought[column % len(sought)]
+                    owner, index, _ = sought[which % len(sought)]
                     yield self._lap(owner, index, int(matches[0]))
 
     def _lap(self, owner: str, index: int, time: int) -> Lap:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from relay_sdr.arrays import Samples
+from relay_sdr.arrays import Reals, Samples
 from relay_sdr.keying.source.evidence import Evidence
 from relay_sdr.keying.source.fading_model import power
 
@@ -48,10 +48,20 @@ def _evidence(series: Samples, width: int) -> float:
     windows = sliding_window_view(series, width)[:: width // _HOPS] * taper
     logs = np.log(power(fft.fft(windows)) + 1e-30).astype(np.float32)
     stop = width + 1 - _LOWEST_BINS if np.iscomplexobj(series) else width // 2
-    bins = np.arange(_LOWEST_BINS, stop)
-    around = (bins[:, np.newaxis] + np.arange(_ENVELOPE_BINS) - _ENVELOPE_BINS // 2) % width
-    envelope = np.sort(logs[:, around])[..., _ENVELOPE_BINS // 2]
-    fine = np.clip(logs[:, bins] - envelope, _DEEPEST, _HIGHEST)
+    bins, reach = stop - _LOWEST_BINS, _ENVELOPE_BINS // 2
+    around = logs.take(np.arange(_LOWEST_BINS - reach, stop + reach), axis=1, mode="wrap")
+    envelope = _median([around[:, shift : shift + bins] for shift in range(_ENVELOPE_BINS)])
+    fine = np.clip(logs[:, _LOWEST_BINS:stop] - envelope, _DEEPEST, _HIGHEST)
     fine -= fine.mean()
     agreement = float((fine[_HOPS:] * fine[:-_HOPS]).mean() / (fine.var() or 1.0))
-    return (agreement - _HONEST_BINS / width) * math.sqrt((len(series) / width - 1) * len(bins))
+    return (agreement - _HONEST_BINS / width) * math.sqrt((len(series) / width - 1) * bins)
+
+
+def _median(layers: list[Reals]) -> Reals:
+    """Of an odd number of arrays, place by place. NumPy is slow to sort many short rows."""
+    largest, *rest = layers
+    for _ in range(len(layers) // 2 + 1):
+        for index, layer in enumerate(rest):
+            rest[index], largest = np.minimum(layer, largest), np.maximum(layer, largest)
+        median, largest = largest, rest.pop()
+    return median

@@ -57,7 +57,9 @@ class PatternWatch:
             in_phase = np.iscomplexobj(series) and any(_has_line(part, height) for part in parts)
             self.in_phase_alone = in_phase and not in_level
             # Each about its own mean, or a line of sight that has moved would look like a repeat.
-            centred = np.concatenate([samples - samples.mean() for samples in self._rounds])
+            lengths = np.array([*map(len, self._rounds)])
+            means = np.add.reduceat(series, np.cumsum(lengths) - lengths) / lengths
+            centred = series - np.repeat(means, lengths)
             self.periodic = in_level or in_phase or _repeats(predictor.errors(centred))
 
 

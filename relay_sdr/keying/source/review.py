@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from relay_sdr.arrays import Reals
-from relay_sdr.keying.entropy.rivals import least_surprise
+from relay_sdr.arrays import Reals, Samples
+from relay_sdr.keying.entropy.rivals import is_plainly_white, least_surprise
 from relay_sdr.keying.source.fading_model import power
 from relay_sdr.keying.source.features import Features
 from relay_sdr.keying.source.lines import LineWatch
@@ -39,12 +39,17 @@ class Review:
         self._samples, self._charged = [], 1.0
         if len(series) >= _FEWEST_SAMPLES and (series != series[0]).any():
             series = series - series.mean()
-            left = math.exp(least_surprise(series, ignorable=_TOLERATED_LEAD))
-            explained = 1 - left / float(power(series).mean())
-            has_few_paths = self._lines.finds_few_paths(series)
-            self.objects = has_few_paths or explained > charged + _TOLERATED_LEAD
+            self.objects = self._lines.finds_few_paths(series) or _is_foretold(series, charged)
 
     def hear_stretch(self, features: Features) -> None:
         """The objection stands until a stretch has proved nearly unpredictable."""
         if np.isfinite(features.samples).any() and features.predictable.mean() < _CLEARED_SHARE:
             self.objects = False
+
+
+def _is_foretold(series: Samples, charged: float) -> bool:
+    """Whether a rival explains clearly more of the variance than the share `charged`."""
+    if is_plainly_white(series, _TOLERATED_LEAD):
+        return False
+    explained = 1 - math.exp(least_surprise(series)) / float(power(series).mean())
+    return explained > charged + _TOLERATED_LEAD

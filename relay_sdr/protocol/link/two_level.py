@@ -61,7 +61,7 @@ class TwoLevelQuantizer:
     """
 
     def __init__(self, settings: Settings, decide: Decide | None, keeps_accounts: bool) -> None:
-        self._mismatch, self._decide = settings.protocol.mismatch, decide or cross_levels
+        self._mismatch, self._decide = settings.protocol.mismatch, decide
         eve_correlation = settings.security.assumed_eve_correlation
         self._accountant = (
             TwoLevelAccountant(self._mismatch, eve_correlation) if keeps_accounts else None
@@ -74,7 +74,11 @@ class TwoLevelQuantizer:
         if not len(features.samples):
             return Decisions(values=NO_BITS, **description)
         guard = guard_band(features.correlation, self._mismatch)
-        values, accountant = decisions_of(self._decide, features.samples, guard), self._accountant
+        if self._decide:
+            values = decisions_of(self._decide, features.samples, guard)
+        else:
+            values = cross_levels(features.samples, guard)
+        accountant = self._accountant
         account = accountant.account(features, values) if accountant else Account(NO_BITS, 0, 0)
         return Decisions(values=values, **account._asdict(), **description)
 

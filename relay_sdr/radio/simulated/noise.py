@@ -47,7 +47,8 @@ def tabled_noise(generator: np.random.Generator, count: int, variance: float) ->
     for first in range(0, count, _CHUNK_SAMPLES):
         part = noise[first : first + _CHUNK_SAMPLES]
         places = generator.bit_generator.random_raw(-(-len(part) // 4)).view(np.uint16)
-        table.take(places[: len(part)], out=part, mode="wrap")  # The default mode would copy.
+        # `take` is slow to widen the places by itself, and its default mode would copy.
+        table.take(places[: len(part)].astype(np.intp), out=part, mode="wrap")
     return noise
 
 
