@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
@@ -18,6 +19,10 @@ RX_RATE = pmt.intern("rx_rate")
 RX_FREQ = pmt.intern("rx_freq")
 QUIET_UNTIL = pmt.intern("quiet_until")
 """On a burst's first sample: no later burst starts before this time. USRPs ignore it."""
+
+# A PMT is slow to make, and bursts on a grid come at the same fractions in every second.
+_whole_seconds = lru_cache(maxsize=4)(pmt.from_uint64)
+_fraction = lru_cache(maxsize=4096)(pmt.from_double)
 
 
 def integers_in(values: Iterable[Any], read: Callable[[Any], int]) -> list[int]:
@@ -45,11 +50,11 @@ class SampleClock:
 
     def to_times(self, samples: Ints) -> Iterator[Any]:
         """Yield the times of samples of shape (n,), which must lie within hours of each other."""
-        whole, fraction = self.to_seconds(samples[0])
-        more, fractions = np.divmod(fraction + (samples - samples[0]) / self._rate, 1)
-        wholes = (whole + more.astype(np.int64)).tolist()
-        made = {seconds: pmt.from_uint64(seconds) for seconds in set(wholes)}
-        return map(pmt.make_tuple, map(made.get, wholes), map(pmt.from_double, fractions.tolist()))
+        whole, rest = divmod(int(samples[0]) * self._seconds, self._samples)
+        later = rest / self._seconds + (samples - samples[0])
+        more, rests = np.divmod(later, self._rate)
+        wholes = map(_whole_seconds, (whole + more.astype(np.int64)).tolist())
+        return map(pmt.make_tuple, wholes, map(_fraction, (rests / self._rate).tolist()))
 
     def from_times(self, values: Iterable[Any]) -> list[int]:
         """Return the sample nearest to each time. They must lie within hours of each other."""

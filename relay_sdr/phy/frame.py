@@ -151,6 +151,10 @@ class FrameLayout:
         blocks = self.calibration_blocks + self._beacon_blocks
         return (pilots + blocks * self.block_samples) / self.frame_samples
 
+    def probe_amplitude(self, beta: float) -> float:
+        """The square root of one probe's energy. The three nodes share the part β of a block's."""
+        return math.sqrt(beta / 3 * self.unit_energy)
+
     def probe_starts(self, sender: Role) -> Ints:
         blocks = np.arange(self.probe_blocks, dtype=np.int64)
         return blocks * self.block_samples + self._slot_start(sender)

@@ -38,7 +38,7 @@ class OfdmProbe:
         body = fft.ifft(spectrum, norm="ortho")
         self._burst = wrap_in_burst(body, layout, layout.probe_burst_samples)
         self._filters = (math.sqrt(SUBCARRIERS) * _symbol().conj()).astype(np.complex64)
-        self._unit_energy = layout.unit_energy
+        self._amplitude = layout.probe_amplitude
 
     def burst(self, beta: float) -> Complexes:
         return self._burst * np.float32(self._amplitude(beta))
@@ -54,9 +54,6 @@ class OfdmProbe:
         quiet = bins[np.isfinite(bins[:, 0])][:, self._noise_bins]
         noise = float(np.vdot(quiet, quiet).real) / quiet.size if quiet.size else math.nan
         return bins[:, self._bins] * (self._filters * turns), noise
-
-    def _amplitude(self, beta: float) -> float:
-        return math.sqrt(beta / 3 * self._unit_energy)
 
 
 @cache

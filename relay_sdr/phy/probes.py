@@ -41,7 +41,7 @@ class Probe:
         tones = np.exp(2j * np.pi * np.outer(np.arange(length), frequencies)) / math.sqrt(length)
         self._burst = wrap_in_burst(tones[:, 0], layout, layout.probe_burst_samples)
         self._filters = tones.conj().astype(np.complex64)
-        self._unit_energy = layout.unit_energy
+        self._amplitude = layout.probe_amplitude
 
     def burst(self, beta: float) -> Complexes:
         return self._burst * np.float32(self._amplitude(beta))
@@ -59,6 +59,3 @@ class Probe:
         quiet = bins[np.isfinite(gains), 1:]
         noise = float(np.vdot(quiet, quiet).real) / quiet.size if quiet.size else math.nan
         return gains, noise
-
-    def _amplitude(self, beta: float) -> float:
-        return math.sqrt(beta / 3 * self._unit_energy)

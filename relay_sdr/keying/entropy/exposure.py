@@ -30,7 +30,7 @@ def exposure_of(known: Reals, kept: Reals, imbalance: float = 0.0) -> Bits:
 
     She can predict the share `known` of its variance. `imbalance` is P(1) − P(0).
     """
-    kept = np.clip(kept, 1e-12, 1)[..., np.newaxis]
+    kept = np.minimum(np.maximum(kept, 1e-12), 1)[..., np.newaxis]  # `clip` is slow on one value.
     known = np.minimum(known, _ALMOST_ONE)[..., np.newaxis]
     guard, guess, doubt = -special.ndtri(kept / 2), np.sqrt(known) * _NODES, np.sqrt(1 - known)
     above, below = special.ndtr((guess - guard) / doubt), special.ndtr((-guess - guard) / doubt)

@@ -59,7 +59,7 @@ class LinkReceiver:
         windows, shift = self.alignment.probe_windows(frame, self._starts)
         gains, noise = self._probe.estimate(windows, order.beta, shift)
         if noise > 0:
-            self._sample_noise = noise * order.beta / 3 * self._layout.unit_energy
+            self._sample_noise = noise * self._layout.probe_amplitude(order.beta) ** 2
         # A back-off must look like more noise. As a change of gain it would pass for fading.
         if (amplitude := changed(self._settings, order.changes).radio.amplitude) < 1:
             gains, noise = gains / np.float32(amplitude), noise / amplitude**2

@@ -146,6 +146,8 @@ class Air:
 
     def _note_probes(self, sender: Role, bursts: Bursts) -> None:
         """The first probe of any node starts the rounds and the played gains."""
+        if self._first_probed_frame is not None and not self._played:
+            return
         layout = self._layout
         middles = self._radios[sender].air_time(bursts.starts + layout.probe_burst_samples / 2)
         # A beacon or a broadcast can be just as long as a probe.
@@ -208,7 +210,7 @@ class Air:
         for starts, samples in arrivals:
             offsets, length = np.maximum(starts - first, 0), samples.shape[1]
             whole = offsets + length <= len(stream)
-            whole[1:] &= np.diff(offsets) >= length  # Echoes can make neighbours overlap.
+            whole[1:] &= offsets[1:] >= offsets[:-1] + length  # Echoes can make them overlap.
             windows(stream, length)[offsets[whole]] += samples[whole]
             for offset, burst in zip(offsets[~whole], samples[~whole], strict=True):
                 inside = min(max(len(stream) - offset, 0), length)

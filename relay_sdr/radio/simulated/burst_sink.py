@@ -82,14 +82,15 @@ class BurstSink(Block):
             raise RunError(f"a {tags.LENGTH} tag is below 1. A burst needs a sample or more")
         starts = map(times.get, lengths, repeat(_NO_TIME))
         self._open = np.hstack([self._open, [[*lengths], [*lengths.values()], [*starts]]])
-        self._open[1, :-1] = np.minimum(self._open[1, :-1], np.diff(self._open[0]))
+        items, spans, _ = self._open
+        spans[:-1] = np.minimum(spans[:-1], items[1:] - items[:-1])
 
     def _send(self, count: int, samples: Complexes, first_item: int) -> None:
         (items, lengths, starts), self._open = self._open[:, :count], self._open[:, count:]
         for burst in np.flatnonzero(starts == _NO_TIME):
             starts[burst] = starts[burst - 1] + lengths[burst - 1] if burst else self._previous_end
         self._previous_end = starts[-1] + lengths[-1]
-        edges = [0, *np.flatnonzero(np.diff(lengths)) + 1, count]
+        edges = [0, *np.flatnonzero(lengths[1:] != lengths[:-1]) + 1, count]
         groups = [
             Bursts(starts[low:high], windows(samples, lengths[low])[items[low:high] - first_item])
             for low, high in pairwise(edges)

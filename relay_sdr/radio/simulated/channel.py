@@ -123,11 +123,13 @@ class SimulatedChannel(Block):
     def _queue(self, role: Role, now: int, quiet_until: int, groups: list[Bursts]) -> None:
         for starts, samples in groups:
             sent = in_time(Bursts(starts, samples), max(self._known_until[role], now))
-            for start in starts[~sent].tolist():
-                self._tell(role, wire.LATE, start)
-            if sent.any():
-                self.air.transmit(role, Bursts(starts[sent], samples[sent]))
-                self._known_until[role] = int(starts[sent][-1]) + samples.shape[1]
+            if not sent.all():
+                for start in starts[~sent].tolist():
+                    self._tell(role, wire.LATE, start)
+                starts, samples = starts[sent], samples[sent]
+            if len(starts):
+                self.air.transmit(role, Bursts(starts, samples))
+                self._known_until[role] = int(starts[-1]) + samples.shape[1]
         self._known_until[role] = max(self._known_until[role], quiet_until)
 
     def _tell(self, role: Role, kind: bytes, sample: int, *data: bytes | memoryview) -> None:
