@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,16 +28,24 @@ _ITEM_BYTES = gr.sizeof_gr_complex
 _RECORDED_ROUNDS = 100
 
 
-def measure(rounds: int = 2000, stock_seconds: float = 10) -> Iterator[Figure]:
-    """The testbed's time runs from the command's start to its exit. The chain's has no set-up."""
-    for quantizer, least in (("two-level", 3), ("multi-level", 1)):
-        before = _stock_speed(stock_seconds)
-        result = run(rounds=rounds, protocol__quantizer=quantizer, protocol__beta="auto")
-        baseline = statistics.mean([before, _stock_speed(stock_seconds)])
-        speed = result.summary["air_seconds"] / result.seconds
-        yield Figure("stock channel chain, times real time", baseline)
-        yield Figure(f"{quantizer}: times real time", speed)
-        yield Figure(f"{quantizer}: times the stock chain", speed / baseline, least=least)
+def measure(rounds: int = 2000, stock_seconds: float = 10, repeats: int = 5) -> Iterator[Figure]:
+    """The testbed's time runs from the command's start to its exit. The chain's has no set-up.
+
+    A machine's speed wanders, so the two take turns, and the figures are medians.
+    """
+    for quantizer, least in (("two-level", 4), ("multi-level", 1)):
+        stock_speeds, speeds = [_stock_speed(stock_seconds)], []
+        for _ in range(repeats):
+            result = run(rounds=rounds, protocol__quantizer=quantizer, protocol__beta="auto")
+            speeds.append(result.summary["air_seconds"] / result.seconds)
+            stock_speeds.append(_stock_speed(stock_seconds))
+        baselines = map(statistics.mean, pairwise(stock_speeds))
+        ratios = [speed / baseline for speed, baseline in zip(speeds, baselines, strict=True)]
+        yield Figure("stock channel chain, times real time", statistics.median(stock_speeds))
+        yield Figure(f"{quantizer}: times real time", statistics.median(speeds))
+        yield Figure(f"{quantizer}: times the stock chain", statistics.median(ratios), least=least)
+        yield Figure(f"{quantizer}: the same in its slowest run", min(ratios))
+        yield Figure(f"{quantizer}: the same in its fastest run", max(ratios))
     for scenario, roles in (("reference", ("b", "relay")), ("free-running", ("relay",))):
         with tempfile.TemporaryDirectory() as folder:
             options = [f"--rounds={_RECORDED_ROUNDS}", "--seed=1", "--record", f"--out={folder}"]
