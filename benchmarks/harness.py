@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import contextlib
 import csv
 import json
 import math
@@ -16,6 +17,7 @@ import psutil
 
 COMMAND = [sys.executable, "-m", "relay_sdr"]
 _WORKER = "relay_sdr.experiment.worker"
+_WORKERS = 4
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,12 @@ def run(
         options = [scenario, f"--seed={seed}", f"--out={folder}", *overrides]
         began, peaks, cpu = time.monotonic(), Counter[str](), Counter[str]()
         launcher = psutil.Popen([*COMMAND, "run", *options], stdout=subprocess.DEVNULL)
+        parts = {"launcher": launcher}
         while launcher.poll() is None:
-            megabytes, cpu_seconds = _usage(launcher)
+            megabytes, cpu_seconds = _usage(parts)
             peaks, cpu = peaks | megabytes, cpu | cpu_seconds
-            time.sleep(0.2)
+            with contextlib.suppress(psutil.TimeoutExpired):
+                launcher.wait(0.2)
         seconds = time.monotonic() - began
         if launcher.returncode:
             raise SystemExit(f"relay-sdr run {' '.join(options)} failed")
@@ -89,12 +93,12 @@ def _keys(folder: str, role: str) -> set[tuple[str, ...]]:
     return {tuple(line.split()) for line in listing.splitlines()}
 
 
-def _usage(launcher: psutil.Process) -> tuple[Counter[str], Counter[str]]:
-    """Each process's resident megabytes, and its CPU seconds."""
+def _usage(parts: dict[str, psutil.Process]) -> tuple[Counter[str], Counter[str]]:
+    """Each process's resident megabytes, and its CPU seconds. Adds new workers to `parts`."""
     try:
-        commands = {child: child.cmdline() for child in launcher.children()}
-        parts = {words[-2]: child for child, words in commands.items() if _WORKER in words}
-        parts["launcher"] = launcher
+        if len(parts) <= _WORKERS:  # The search takes processor time from the run.
+            commands = {child: child.cmdline() for child in parts["launcher"].children()}
+            parts |= {words[-2]: child for child, words in commands.items() if _WORKER in words}
         return (
             Counter({part: process.memory_info().rss / 1e6 for part, process in parts.items()}),
             Counter({part: sum(process.cpu_times()[:2]) for part, process in parts.items()}),

@@ -6,5 +6,6 @@ ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL
 KEEP_FREED_MEMORY = {
     "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(16 << 20),
+    "GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024",
 }
-"""Keeps each frame's memory for the next, instead of faulting it in again."""
+"""Keeps each frame's memory for the next, and its hundreds of tags' too, instead of freeing it."""

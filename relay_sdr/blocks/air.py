@@ -1,8 +1,8 @@
 """The blocks that face the radio. Only `Prober` and `ChannelEstimator` touch a sample stream."""
 
+from bisect import bisect_left
 from collections import deque
-from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -26,6 +26,14 @@ STREAM_BUFFER_ITEMS = 1 << 18
 """Each call into a Python block is costly, so the streams beside one get large buffers."""
 
 
+class _TagRun(NamedTuple):
+    """Tags of one key that wait for their samples. The key and the values are PMTs."""
+
+    key: Any
+    offsets: range
+    values: list[Any]
+
+
 class Prober(Block):
     """Frames in; timed, length-tagged bursts out, as a USRP sink takes them."""
 
@@ -37,7 +45,7 @@ class Prober(Block):
         self.role, self._transmission = role, ProberStage(role, settings)
         self._clock = tags.SampleClock(settings.radio.sample_rate)
         self._samples: deque[Complexes] = deque()
-        self._tags: list[tuple[int, Any, Any]] = []
+        self._tags: list[_TagRun] = []
         self._queued_items = 0
 
     def receive(self, item: object) -> None:
@@ -45,12 +53,13 @@ class Prober(Block):
         groups, quiet_until = self._transmission.bursts(item)
         for starts, samples in groups:
             offsets = range(self._queued_items, self._queued_items + samples.size, samples.shape[1])
-            length = pmt.from_long(samples.shape[1])
-            self._tags += zip(offsets, repeat(tags.LENGTH), repeat(length))
-            self._tags += zip(offsets, repeat(tags.TX_TIME), self._clock.to_times(starts))
+            lengths = [pmt.from_long(samples.shape[1])] * len(starts)
+            self._tags.append(_TagRun(tags.LENGTH, offsets, lengths))
+            self._tags.append(_TagRun(tags.TX_TIME, offsets, [*self._clock.to_times(starts)]))
             self._queued_items += samples.size
             self._samples.append(samples.ravel())
-        self._tags.append((offsets[-1], tags.QUIET_UNTIL, self._clock.to_time(quiet_until)))
+        promise = self._clock.to_time(quiet_until)
+        self._tags.append(_TagRun(tags.QUIET_UNTIL, offsets[-1:], [promise]))
 
     @supervised
     def general_work(self, _: Any, outputs: list[Complexes]) -> int:
@@ -63,12 +72,17 @@ class Prober(Block):
             if taken < len(samples):
                 self._samples.appendleft(samples[taken:])
         if count:
-            end, add_tag = self.nitems_written(0) + count, self.add_item_tag
-            for offset, key, value in self._tags:
-                if offset < end:
-                    add_tag(0, offset, key, value)
-            self._tags = [tag for tag in self._tags if tag[0] >= end] if self._samples else []
+            self._add_tags(before=self.nitems_written(0) + count)
         return count
+
+    def _add_tags(self, before: int) -> None:
+        runs, self._tags, add_tag = self._tags, [], self.add_item_tag
+        for key, offsets, values in runs:
+            due = bisect_left(offsets, before)
+            for offset, value in zip(offsets[:due], values, strict=False):
+                add_tag(0, offset, key, value)
+            if due < len(offsets):
+                self._tags.append(_TagRun(key, offsets[due:], values[due:]))
 
 
 class ChannelEstimator(StageBlock):

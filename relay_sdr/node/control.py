@@ -70,6 +70,9 @@ class ControlPlane(Block):
 
     def stop(self) -> bool:
         self._stopping.set()
+        with self._closing:
+            if self._is_open:
+                os.eventfd_write(self._doorbell, 1)
         self._thread.join()
         self.close()
         return True

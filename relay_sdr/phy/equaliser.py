@@ -63,7 +63,7 @@ def equalise(symbols: Complexes, places: Ints, pilots: Complexes, noise: float) 
     if not (0 < noise < math.inf and np.isfinite(symbols).all()):
         return None
     spectrum = fft.fft(symbols.astype(np.complex128), norm="ortho") / math.sqrt(noise)
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(count), places) / count) / math.sqrt(count)
+    waves = _waves(count, tuple(places.tolist()))
     burst, snr = _Burst(spectrum, pilots, waves), float(np.mean(np.abs(spectrum) ** 2)) - 1
     if not 0 < snr < math.inf:
         return None
@@ -124,6 +124,12 @@ def _fitted(burst: _Burst, shapes: Complexes | Reals, guess: Complexes) -> tuple
     )
     response = shapes @ (found.x.view(np.complex128) * steps)
     return float(found.fun + np.log(sharpness).sum()), response
+
+
+@lru_cache(maxsize=8)
+def _waves(count: int, places: tuple[int, ...]) -> Complexes:
+    turns = np.outer(np.arange(count), places)
+    return np.asarray(np.exp(-2j * np.pi * turns / count) / math.sqrt(count))
 
 
 @lru_cache(maxsize=8)
