@@ -6,7 +6,7 @@ from scipy import signal
 
 from relay_sdr.keying import cells
 from relay_sdr.keying.entropy.cell_entropy import LabelEntropy
-from relay_sdr.keying.entropy.rivals import least_surprise, shape_surprise
+from relay_sdr.keying.entropy.rivals import is_plainly_white, least_surprise, shape_surprise
 from tests.support.links import normal
 
 COUNT = 8000
@@ -16,6 +16,30 @@ def test_white_noise_is_let_off(rng):
     for series in (normal(rng, COUNT), rng.normal(size=COUNT)):
         assert least_surprise(series) == pytest.approx(np.log(series.var()), abs=0.01)
         assert shape_surprise(series) == pytest.approx(np.log(series.var()), abs=0.01)
+
+
+def test_most_white_series_need_no_rival(rng):
+    assert np.mean([is_plainly_white(normal(rng, 3200), 0.12) for _ in range(20)]) > 0.7
+
+
+def echoed(rng, lag):
+    return signal.lfilter([1], [1, *[0] * (lag - 1), 0.35], normal(rng, 3200))
+
+
+# Each gives a rival between 0.12 and 0.15 nats, by its formula.
+@pytest.mark.parametrize(
+    "barely_foretold",
+    [
+        lambda rng: echoed(rng, 1),
+        lambda rng: echoed(rng, 60),
+        lambda rng: rng.normal(size=3200) + 0.58j * rng.normal(size=3200),
+        lambda rng: normal(rng, 3200) * np.tile([1, 0.58], 1600),
+        lambda rng: normal(rng, 3200) * np.tile([1, 0.58], 16).repeat(100),
+    ],
+    ids=["smooth", "a late echo", "I beyond Q", "jolts", "a changing variance"],
+)
+def test_the_quick_look_lets_no_lead_through(rng, barely_foretold):
+    assert not any(is_plainly_white(barely_foretold(rng), 0.12) for _ in range(20))
 
 
 def test_a_linear_process_leaves_its_innovation(rng):
