@@ -10,6 +10,7 @@ from relay_sdr.settings.radio import RadioSettings
 from relay_sdr.settings.simulation import AirSettings, ChannelSettings, EveSettings, FaultSettings
 
 DEFAULT_PORT = 5750
+FEWEST_ROUNDS_AHEAD = 3
 MAX_ROUNDS = 10**9
 MAX_BLOCKS = 2000
 MAX_BUFFER_BITS = 1 << 18
@@ -99,7 +100,7 @@ class ProtocolSettings(Section, frozen=True):
     ] = False
     rounds_ahead: Annotated[
         int,
-        Meta(ge=3, le=32),
+        Meta(ge=FEWEST_ROUNDS_AHEAD, le=32),
         doc("Rounds probed while an earlier one is still being agreed on the control plane."),
     ] = 6
 

@@ -26,9 +26,12 @@ from relay_sdr.protocol.signals import FrameOrder, Heard, PairwiseKey, Visit
 from relay_sdr.protocol.stage import DISTILLING_FRAMES, MOST_POOLED_ROUNDS, Channel, Outputs
 from relay_sdr.roles import ENDS, End
 from relay_sdr.settings import Settings
+from relay_sdr.settings.schema import FEWEST_ROUNDS_AHEAD
 
 # Empty frames after the last broadcast, so that every receiver hears past its end.
 _CLOSING_FRAMES = 2
+# While the radios hold this many ordered frames, the next may wait to share a commit with another.
+_SPARE_FRAMES = 2
 
 
 class RelayRounds:
@@ -97,6 +100,24 @@ class RelayRounds:
         """Orders every frame that need wait no longer. None can begin before `earliest_sample`."""
         self._earliest_sample = max(earliest_sample, 0)
         earliest_frame = -(-earliest_sample // self._frame_samples)
+        if self._awaits_company(earliest_frame):
+            return
+        next_round = self._state.progress.next_round
+        outputs = list(self._order_ready_frames(earliest_frame))
+        if self._state.progress.next_round > next_round:
+            yield self._state.commit()  # The pads are on record as spent before they go on the air.
+        yield from outputs
+
+    def _awaits_company(self, earliest_frame: int) -> bool:
+        """Whether to wait for one more round's keys, so that two rounds share a slow commit."""
+        has_time = self._next_frame - earliest_frame >= _SPARE_FRAMES
+        if not has_time or len(self._unheard) <= FEWEST_ROUNDS_AHEAD:
+            return False
+        following = self._unheard[1]
+        is_next = following.keyed_alone and following.keys_due == self._step + 1
+        return is_next and len(following.keys) < len(ENDS)
+
+    def _order_ready_frames(self, earliest_frame: int) -> Outputs:
         while not self._must_wait(earliest_frame):
             broadcast, probes = None, False
             if self._empty_frames:
@@ -160,8 +181,6 @@ class RelayRounds:
             broadcast = mask(round_, self._state, self._pads, self._steering)
             if round_.distrusted:
                 yield Distrusted(broadcast.header.round)
-        if broadcast:
-            yield self._state.commit()  # The pad is on record as spent before it is on the air.
         return broadcast
 
     def _order(self, earliest_frame: int, probes: bool, broadcast: Broadcast | None) -> Outputs:

@@ -48,18 +48,9 @@ def test_a_pad_that_is_sent_before_it_is_recorded_is_caught(monkeypatch):
     honest = RelayRounds.release_frames
 
     def commit_last(self, earliest_sample):
-        yield from honest(self, earliest_sample)
-        yield self._state.commit()
+        return sorted(honest(self, earliest_sample), key=lambda output: isinstance(output, Commit))
 
-    xor = RelayRounds._mask_due_rounds
     monkeypatch.setattr(RelayRounds, "release_frames", commit_last)
-
-    def xor_without_commit(self, *arguments):
-        with monkeypatch.context() as patch:
-            patch.setattr(self._state, "commit", lambda: Commit({}, ()))
-            return (yield from xor(self, *arguments))
-
-    monkeypatch.setattr(RelayRounds, "_mask_due_rounds", xor_without_commit)
     with pytest.raises(AssertionError, match="a spent pad bit is still on disk"):
         schedules()
 

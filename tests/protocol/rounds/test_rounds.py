@@ -9,7 +9,8 @@ from relay_sdr.keying.pads import PadBuffer
 from relay_sdr.protocol import messages
 from relay_sdr.protocol.reports import Counted, PoolReport
 from relay_sdr.protocol.rounds.key_pool import KeyPoolStage
-from relay_sdr.protocol.rounds.state import NodeState
+from relay_sdr.protocol.rounds.relay_rounds import RelayRounds
+from relay_sdr.protocol.rounds.state import Commit, NodeState
 from relay_sdr.settings import with_overrides
 from tests.support.equations import check_rounds
 from tests.support.network import Network
@@ -41,6 +42,35 @@ def test_no_pad_serves_twice_and_the_buffers_agree(
     # B compares its buffer's length with the relay's in every round, and would complain.
     assert not [r for r in network.reports if isinstance(r, Counted) and "dropped" in r.what]
     assert network.nodes["a"].keys == network.nodes["b"].keys
+
+
+def commits_and_rounds(monkeypatch, ahead, frames_in_hand):
+    """The relay's, if its radio always has that many ordered frames still to send."""
+    release, commits = RelayRounds.release_frames, []
+
+    def counted(self, _):
+        sample = (self.next_frame - frames_in_hand) * self._frame_samples
+        outputs = list(release(self, sample))
+        commits.extend(output for output in outputs if isinstance(output, Commit))
+        return outputs
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RelayRounds, "release_frames", counted)
+        network = Network(1, {"run.rounds": 100, "protocol.rounds_ahead": ahead}).run()
+    return len(commits), network.rounds
+
+
+@pytest.mark.parametrize("ahead", [4, 6])
+def test_rounds_share_commits_only_while_the_radio_has_frames_in_hand(monkeypatch, ahead):
+    shared, rounds = commits_and_rounds(monkeypatch, ahead, frames_in_hand=2)
+    hurried, same_rounds = commits_and_rounds(monkeypatch, ahead, frames_in_hand=1)
+    assert shared <= 50 + ahead
+    assert hurried > 80
+    assert len(rounds) == len(same_rounds) == 100
+
+
+def test_with_the_fewest_rounds_ahead_no_frame_waits_for_another_round(monkeypatch):
+    assert commits_and_rounds(monkeypatch, 3, frames_in_hand=2)[0] > 80
 
 
 def test_the_auditor_catches_a_buffer_that_lends_bits_twice(monkeypatch):
