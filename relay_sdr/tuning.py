@@ -1,11 +1,22 @@
 """Environment variables that suit this program. Each is read once, as its library loads."""
 
+from collections.abc import Mapping
+
 ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 """The arrays are small, so BLAS threads would only compete with the blocks and other processes."""
 
-KEEP_FREED_MEMORY = {
+_KEEP_FREED_MEMORY = {
     "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(16 << 20),
-    "GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024",
+    "MALLOC_ARENA_MAX": "1",  # Blocks take turns at the GIL, so one heap stays warm for them all.
 }
-"""Keeps each frame's memory for the next, and its hundreds of tags' too, instead of freeing it."""
+_KEEP_FREED_TAGS = "glibc.malloc.tcache_count=1024"
+
+
+def worker_environment(inherited: Mapping[str, str]) -> dict[str, str]:
+    """Return the variables for a node's or the air's process. The user's own for malloc prevail.
+
+    They keep each frame's memory for the next, and its hundreds of tags' too.
+    """
+    tunables = ":".join(filter(None, (_KEEP_FREED_TAGS, inherited.get("GLIBC_TUNABLES"))))
+    return {**_KEEP_FREED_MEMORY, **inherited, **ONE_BLAS_THREAD, "GLIBC_TUNABLES": tunables}

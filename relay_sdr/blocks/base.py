@@ -119,7 +119,7 @@ class Block(gr.basic_block):
         """Give each item to its port's listeners, and as a PDU to any block connected there."""
         for item in items:
             port = self.port_for(item)
-            if not pmt.is_null(self._subscribers_of(self._ports[port])):
+            if self._subscribers_of(self._ports[port]) is not pmt.PMT_NIL:
                 self._send_pdu(self._ports[port], to_pdu(item))
             for listener in self._listeners.get(port, ()):
                 listener(item)

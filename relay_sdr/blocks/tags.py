@@ -50,7 +50,7 @@ class SampleClock:
 
     def to_times(self, samples: Ints) -> Iterator[Any]:
         """Yield the times of samples of shape (n,), which must lie within hours of each other."""
-        whole, rest = divmod(int(samples[0]) * self._seconds, self._samples)
+        whole, rest = self._split(samples[0])
         later = rest / self._seconds + (samples - samples[0])
         more, rests = np.divmod(later, self._rate)
         wholes = map(_whole_seconds, (whole + more.astype(np.int64)).tolist())
@@ -68,9 +68,12 @@ class SampleClock:
 
     def to_seconds(self, sample: int) -> tuple[int, float]:
         """Return this sample's whole seconds and its fraction of a second."""
-        # A NumPy integer would overflow in the product.
-        whole, rest = divmod(int(sample) * self._seconds, self._samples)
+        whole, rest = self._split(sample)
         return whole, rest / self._samples
+
+    def _split(self, sample: int) -> tuple[int, int]:
+        # A NumPy integer would overflow in the product.
+        return divmod(int(sample) * self._seconds, self._samples)
 
     def from_time(self, value: Any) -> int:
         """Return the sample nearest to a time. Like gr-uhd, it refuses any other kind of PMT."""

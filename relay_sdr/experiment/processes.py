@@ -15,10 +15,10 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from relay_sdr.errors import InputError, RunError
-from relay_sdr.experiment.worker import HEARTBEAT, STOP, Assignment, Part
+from relay_sdr.experiment.worker import STOP, Assignment, Part
 from relay_sdr.protocol.reports import Finished
 from relay_sdr.roles import NAMES
-from relay_sdr.tuning import KEEP_FREED_MEMORY, ONE_BLAS_THREAD
+from relay_sdr.tuning import worker_environment
 
 _FROZEN_SECONDS = 30.0
 _WAIT_SECONDS = 0.1
@@ -66,7 +66,7 @@ class Workers:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                env=os.environ | ONE_BLAS_THREAD | KEEP_FREED_MEMORY,
+                env=worker_environment(os.environ),
                 process_group=0,
             )
         self._running[job.part] = _Worker(job, process, ours)
@@ -100,24 +100,26 @@ class Workers:
     def _read_all(self, worker: _Worker) -> Iterator[tuple[Part, object]]:
         waiting = select.poll()
         waiting.register(worker.connection, select.POLLIN)
-        while worker.job.part in self._running and waiting.poll(0):
-            if (item := self._read(worker)) is not None:
+        while waiting.poll(0):
+            for item in self._read(worker):
+                if isinstance(item, Finished):
+                    self._finish(worker, item)
+                    return
                 yield worker.job.part, item
 
-    def _read(self, worker: _Worker) -> object | None:
+    def _read(self, worker: _Worker) -> list[object]:
         try:
-            item = worker.connection.recv()
+            return worker.connection.recv()
         except (EOFError, OSError):
             status = self._reap(worker, patience_seconds=5)
             how = f"was killed by {signal.Signals(-status).name}" if status < 0 else "crashed"
             raise RunError(f"{worker.name} {how}{_log_hint(worker.job)}") from None
-        if not isinstance(item, Finished):
-            return None if item == HEARTBEAT else item
+
+    def _finish(self, worker: _Worker, report: Finished) -> None:
         self._reap(worker, patience_seconds=5)
-        if item.error:
-            error = InputError if item.bad_input else RunError
-            raise error(f"{worker.name}: {item.error}{_log_hint(worker.job)}")
-        return None
+        if report.error:
+            error = InputError if report.bad_input else RunError
+            raise error(f"{worker.name}: {report.error}{_log_hint(worker.job)}")
 
     def _reap(self, worker: _Worker, patience_seconds: float) -> int:
         del self._running[worker.job.part]

@@ -6,7 +6,6 @@ import queue
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -24,9 +23,8 @@ from relay_sdr.settings import Settings
 
 Part: TypeAlias = Role | Literal["air"]
 
-HEARTBEAT = "alive"
 STOP = "stop"
-_HEARTBEAT_SECONDS = 0.5
+_MOST_UNSENT_ITEMS = 32  # Then the sender waits for the launcher, so that memory stays bounded.
 
 
 @dataclass(frozen=True)
@@ -43,12 +41,12 @@ class Assignment:
 
 
 class _Launcher:
-    """The worker's end of the pipe."""
+    """The worker's end of the pipe. Items go in lists, and an empty one is a heartbeat."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._sending = threading.Lock()
-        self._last_heartbeat = 0.0
+        self._unsent: list[object] = []
         self._commands: queue.SimpleQueue[object] = queue.SimpleQueue()
         self.obey: Callable[[Any], None] = lambda command: None
         """Gets each command other than STOP, during `wants_stop`."""
@@ -62,16 +60,22 @@ class _Launcher:
         os._exit(1)
 
     def send(self, item: object) -> None:
+        """From any thread. The item may wait until the next `flush`."""
         with self._sending:
+            self._unsent.append(item)
+        if len(self._unsent) >= _MOST_UNSENT_ITEMS:
+            self.flush()
+
+    def flush(self) -> None:
+        with self._sending:
+            items, self._unsent = self._unsent, []
             try:
-                self._connection.send(item)
+                self._connection.send(items)
             except OSError:
                 os._exit(1)  # The launcher is gone. The store is safe at any moment.
 
     def wants_stop(self) -> bool:
-        if (now := time.monotonic()) - self._last_heartbeat > _HEARTBEAT_SECONDS:
-            self._last_heartbeat = now
-            self.send(HEARTBEAT)
+        self.flush()
         while not self._commands.empty():
             if (command := self._commands.get()) == STOP:
                 return True
@@ -149,6 +153,8 @@ def main() -> None:
         launcher.send(Finished(str(error), isinstance(error, InputError)))
     else:
         launcher.send(Finished())
+    finally:
+        launcher.flush()
 
 
 if __name__ == "__main__":

@@ -70,9 +70,7 @@ class ControlPlane(Block):
 
     def stop(self) -> bool:
         self._stopping.set()
-        with self._closing:
-            if self._is_open:
-                os.eventfd_write(self._doorbell, 1)
+        self._wake_thread()
         self._thread.join()
         self.close()
         return True
@@ -105,10 +103,14 @@ class ControlPlane(Block):
             return
         # A ZeroMQ socket belongs to one thread, so messages are passed to that one.
         assert isinstance(item, Envelope | Report)
+        self._outbox.put(item)
+        if isinstance(item, Envelope | Finished):  # Other reports can wait, for a tick at most.
+            self._wake_thread()
+
+    def _wake_thread(self) -> None:
         # Blocks stop in any order, and a closed descriptor's number may be another file's by now.
         with self._closing:
             if self._is_open:
-                self._outbox.put(item)
                 os.eventfd_write(self._doorbell, 1)
 
     def port_for(self, item: object) -> str:
@@ -132,13 +134,14 @@ class ControlPlane(Block):
             ready = dict(poller.poll(round(1000 * _TICK_SECONDS)))
             if self._doorbell in ready:
                 os.eventfd_read(self._doorbell)
-                self._empty_outbox()
+            self._empty_outbox()
             for socket in filter(ready.__contains__, self._transport.sockets):
                 try:
                     if message := self._transport.receive(socket):
                         self._pass_on(message)
                 except PeerError as error:
                     self._on_report(Counted(f"dropped: {error}"))
+        self._empty_outbox()
 
     def _pass_on(self, message: Envelope) -> None:
         self.overhear(message)

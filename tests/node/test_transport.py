@@ -153,6 +153,19 @@ def test_a_message_is_dropped_and_counted_only_while_its_queue_is_full(
     assert len(waiting) == 4
 
 
+def test_reports_arrive_in_order_while_nothing_is_sent_and_none_is_lost_at_the_end(address):
+    reports, settings = [], with_overrides(Settings(), {"control.address": address})
+    control = ControlPlane("relay", settings, reports.append, LAB["relay"])
+    control.start()
+    try:
+        control.receive(Counted("first"))
+        wait_until(lambda: reports)
+        control.receive(Counted("last"))
+    finally:
+        control.stop()
+    assert reports == [Counted("first"), Counted("last")]
+
+
 def test_a_block_that_outlasts_the_control_plane_writes_to_nobodys_file(address, tmp_path):
     settings = with_overrides(Settings(), {"control.address": address})
     control = ControlPlane("relay", settings, print, LAB["relay"])
