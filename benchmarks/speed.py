@@ -52,7 +52,8 @@ def measure(rounds: int = 2000, stock_seconds: float = 10, repeats: int = 5) -> 
             command = [*COMMAND, "run", scenario, *options, "--set=faults.overflows_per_second=0"]
             subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
             for role in roles:
-                rate = _samples_per_cpu_second(Path(folder, role)) / 1e6
+                rates = [_samples_per_cpu_second(Path(folder, role)) for _ in range(repeats)]
+                rate = statistics.median(rates) / 1e6
                 yield Figure(f"{scenario}: receive path of {role}, MS per CPU second", rate, 20)
 
 
