@@ -12,6 +12,7 @@ A radio's DEALER sockets connect to the air's ROUTER. Times are sample counts on
                    "seeded", 0:i64                   the answer to "secret", if it cannot be
 
 `boot` is any bytes that change when the radio restarts. The air then drops its queued bursts.
+The test device under gr-uhd speaks this too, in tests/usrp/device/air_link.hpp.
 """
 
 import os
