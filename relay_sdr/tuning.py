@@ -10,13 +10,9 @@ _KEEP_FREED_MEMORY = {
     "MALLOC_TRIM_THRESHOLD_": str(16 << 20),
     "MALLOC_ARENA_MAX": "1",  # Blocks take turns at the GIL, so one heap stays warm for them all.
 }
-_KEEP_FREED_TAGS = "glibc.malloc.tcache_count=1024"
+"""Keeps each frame's memory for the next. A larger tcache saves 1%, but makes memory creep."""
 
 
 def worker_environment(inherited: Mapping[str, str]) -> dict[str, str]:
-    """Return the variables for a node's or the air's process. The user's own for malloc prevail.
-
-    They keep each frame's memory for the next, and its hundreds of tags' too.
-    """
-    tunables = ":".join(filter(None, (_KEEP_FREED_TAGS, inherited.get("GLIBC_TUNABLES"))))
-    return {**_KEEP_FREED_MEMORY, **inherited, **ONE_BLAS_THREAD, "GLIBC_TUNABLES": tunables}
+    """Return the variables for a node's or the air's process. The user's own for malloc prevail."""
+    return {**_KEEP_FREED_MEMORY, **inherited, **ONE_BLAS_THREAD}
