@@ -86,8 +86,9 @@ def _of_radios(
     if (missing := link.missing or 0) >= _MISSING_SHARE:
         yield Complaint(
             "missing",
-            f"About {missing:.0%} of the probes are missing, and their sender was not told. Raise "
-            f"radio.lead_seconds at {peer}, or free its host's processors.",
+            f"About {missing:.0%} of the probes are missing: they leave late and unreported, or "
+            f"the channel cuts out abruptly. Raise radio.lead_seconds at {peer}, or free its "
+            "host's processors. If that does not help, look for a loose cable or a switch.",
             missing >= _RUINOUS_SHARE,
         )
 

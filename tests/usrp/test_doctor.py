@@ -114,6 +114,7 @@ GOOD = {
         ({"delay_samples": 300, "beacons_heard": 0}, "problem", "is beyond sync.search_samples"),
         ({"clock_offset_seconds": -1, "beacons_heard": 0}, "problem", "1.0 s behind"),
         ({"missing": 0.2, "snr_db": 1}, "problem", "20% of the probes are missing"),
+        ({"missing": 0.2}, "problem", "late and unreported, or the channel cuts out"),
         ({"likeness": 0.6}, "warning", "further apart"),
         ({"reciprocity": 0.1}, "problem", "one antenna"),
     ],
